@@ -1,0 +1,41 @@
+"""Array types and small helpers that every layer shares."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Numeric: TypeAlias = Any  # a scalar or an array; the tape keeps single numbers unboxed
+Mask: TypeAlias = Any  # one bool for all entries, or an array of them
+Matrix: TypeAlias = Any  # a dense or SciPy sparse matrix
+Shape: TypeAlias = tuple[int, ...]
+
+EPS = float(np.finfo(float).eps)
+
+
+def is_sparse(data: object) -> bool:
+    return not isinstance(data, np.ndarray | float) and scipy.sparse.issparse(data)
+
+
+def dense(data: Matrix) -> Array:
+    return data.toarray() if is_sparse(data) else data
+
+
+def everywhere(mask: Mask) -> bool:
+    return mask if isinstance(mask, bool) else bool(mask.all())
+
+
+def largest(vector: Array) -> float:
+    """The largest magnitude among the entries."""
+    return float(np.abs(vector).max(initial=0.0))
+
+
+def filled(value: Numeric, size: int) -> Array:
+    """`value` as a flat array of `size` entries, without a copy if it is one already."""
+    if isinstance(value, np.ndarray) and value.size == size:
+        return value.reshape(size)
+    result = np.empty(size, dtype=np.result_type(value))
+    result[:] = value
+    return result

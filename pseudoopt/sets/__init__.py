@@ -1,0 +1,1 @@
+"""Convex sets on plain arrays, each with its projection and its support function."""

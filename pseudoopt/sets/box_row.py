@@ -1,0 +1,116 @@
+"""A box cut by one linear row: capped and weighted simplices, budgets, halfspaces and slabs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pseudoopt.arrays import EPS, Array, Numeric
+from pseudoopt.sets.box import box_support
+from pseudoopt.sets.convex_set import ConvexSet
+
+
+class BoxRow(ConvexSet):
+    """lower ≤ x ≤ upper and least ≤ row·x ≤ most, where no entry of `row` is zero.
+
+    Given matrices, it is the product of one such set for each of their rows.
+    """
+
+    def __init__(self, lower: Array, upper: Array, row: Array, least: Numeric, most: Numeric):
+        # Flipping the entries with a negative weight leaves only positive weights to handle.
+        lower, upper, row = np.atleast_2d(lower, upper, row)
+        self._flip, self._row = np.sign(row), np.abs(row)
+        self._lower = np.where(row > 0, lower, -upper)
+        self._upper = np.where(row > 0, upper, -lower)
+        self._least, self._most = np.reshape(least, (-1, 1)), np.reshape(most, (-1, 1))
+        self._each = np.arange(len(row))[:, None]
+        self._shift = np.zeros((len(row), 1))
+        self._is_unboxed = bool(np.isinf(lower).all() and np.isinf(upper).all())
+        shape = "one linear row" if self._is_unboxed else "a box with one linear row"
+        self.description = shape if len(row) == 1 else f"{len(row)} blocks, each {shape}"
+
+    def _total(self, x: Array) -> Array:
+        return np.vecdot(self._row, x)[:, None]
+
+    def _clip(self, x: Array) -> Array:
+        return x if self._is_unboxed else np.minimum(np.maximum(x, self._lower), self._upper)
+
+    def project(self, v: Array) -> Array:
+        v = v.reshape(self._row.shape) * self._flip
+        x = self._clip(v)
+        total = self._total(x)
+        target = np.minimum(np.maximum(total, self._least), self._most)
+        if (total != target).any():
+            x = self._by_newton(v, target)
+            if x is None:
+                # A second pass restores the digits that a far `v` costs.
+                x = self._by_search(v, target)
+                if not self._meets(x, target):
+                    x = self._by_search(x, target)
+        return (x * self._flip).ravel()
+
+    def _meets(self, x: Array, target: Array) -> bool:
+        return bool((np.abs(self._total(x) - target) <= 64 * EPS * self._total(np.abs(x))).all())
+
+    def _by_newton(self, v: Array, target: Array) -> Array | None:
+        """A few Newton steps from the last shift, which is usually near in a descent."""
+        shift, row = self._shift, self._row
+        for _ in range(5):
+            moved = v - shift * row
+            x = self._clip(moved)
+            if self._meets(x, target):
+                self._shift = shift
+                return x
+            slope = self._total(row * (x == moved))
+            if not slope.all():
+                break
+            shift = shift + (self._total(x) - target) / slope
+        return None
+
+    def _by_search(self, v: Array, target: Array) -> Array:
+        row = self._row
+        knots = np.sort(np.hstack([(v - self._upper) / row, (v - self._lower) / row]), axis=1)
+        left, right = self._bracket(
+            knots, lambda shift: self._total(self._clip(v - shift * row)) > target
+        )
+        # Between two knots the total is linear in the shift.
+        free = ((v - self._upper) / row <= left) & ((v - self._lower) / row >= right)
+        anchor = np.where(np.isfinite(right), right, np.where(np.isfinite(left), left, 0.0))
+        slope = self._total(row * free)
+        excess = self._total(self._clip(v - anchor * row)) - target
+        self._shift = anchor + excess / np.where(slope > 0, slope, np.inf)
+        return self._clip(v - self._shift * row)
+
+    def _bracket(self, knots: Array, is_before: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """In each sorted row, the last knot where a falling test holds, and the next."""
+        ends = np.full((len(knots), 1), np.inf)
+        knots = np.hstack([-ends, knots, ends])
+        low = np.zeros((len(knots), 1), dtype=int)
+        high = low + knots.shape[1] - 1
+        for _ in range(knots.shape[1].bit_length()):
+            middle = (low + high) // 2
+            knot = knots[self._each, middle]
+            before = (knot == -np.inf) | ((knot < np.inf) & is_before(knot))
+            low, high = np.where(before, middle, low), np.where(before, high, middle)
+        return knots[self._each, low], knots[self._each, high]
+
+    def support(self, direction: Array, near: Array | None = None) -> float:
+        # By duality, the least over prices p of: the row's worth at p + the box's support at
+        # direction − p·row. That is piecewise linear, with knots at zero and at direction / row.
+        row, lower, upper = self._row, self._lower, self._upper
+        rates = direction.reshape(row.shape) * self._flip / row
+        knots = np.sort(np.hstack([rates, np.zeros((len(row), 1))]), axis=1)
+
+        def is_falling(price: Array) -> Array:
+            bought = self._total(np.where(rates > price, upper, lower))
+            return ~(bought <= np.where(price >= 0, self._most, self._least))
+
+        def worth(price: Array) -> Array:
+            limit = np.where(price > 0, self._most, np.where(price < 0, self._least, 0.0))
+            total = (price * limit)[:, 0] + box_support((rates - price) * row, lower, upper)
+            return np.where(np.isfinite(price[:, 0]), total, np.inf)
+
+        with np.errstate(invalid="ignore"):
+            left, right = self._bracket(knots, is_falling)
+            return float(np.fmin(np.fmin(worth(left), worth(right)), np.inf).sum())

@@ -1,0 +1,139 @@
+"""A set with a closed form, cut by a few linear rows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from pseudoopt.arrays import EPS, Array, largest
+from pseudoopt.errors import InnerSolverError
+from pseudoopt.sets.convex_set import ConvexSet
+
+_MAX_NEWTON_STEPS = 200
+
+
+class CutSet(ConvexSet):
+    """x in `base` with rows·x ≤ limits, and with equality in the rows so marked.
+
+    P(v) = P_base(v − rowsᵀλ), where λ maximises a concave dual, found by semismooth Newton steps
+    from its last value. `envelope` is a closed form between this set and `base`, on which the
+    support function is bounded.
+    """
+
+    is_closed_form = False
+
+    def __init__(
+        self,
+        base: ConvexSet,
+        rows: Array,
+        limits: Array,
+        is_equality: Array,
+        envelope: ConvexSet | None = None,
+        is_in_envelope: Array | None = None,
+    ) -> None:
+        norms = np.linalg.norm(rows, axis=1)
+        self._base, self._rows, self._limits = base, rows / norms[:, None], limits / norms
+        self._sizes, self._is_equality = np.abs(self._rows), is_equality
+        self._envelope, self._is_in_envelope = envelope or base, is_in_envelope
+        self._multipliers = np.zeros(limits.size)
+        count = "a linear row" if limits.size == 1 else f"{limits.size} linear rows"
+        self.description = f"{base.description} cut by {count}"
+
+    def project(self, v: Array) -> Array:
+        x, self._multipliers = self._solve(v, self._multipliers)
+        if largest(v) > 1e3 * largest(x):  # a second pass restores the digits that a far v costs
+            x = self._solve(x, np.zeros(self._limits.size))[0]
+        return x
+
+    def support(self, direction: Array, near: Array | None = None) -> float:
+        # Any multipliers give a bound, and those of a projection from `near` give a tight one.
+        if not direction.any():
+            return 0.0
+        x = self.project(np.zeros(direction.size)) if near is None else near
+        best = np.inf
+        for reach in (1.0,) if near is not None else (1.0, 1e2, 1e4, 1e6):
+            step = reach * (largest(x) or 1.0) / largest(direction)
+            x, multipliers = self._solve(x + step * direction, np.zeros(self._limits.size))
+            prices = multipliers / step
+            if self._is_in_envelope is not None:
+                prices[self._is_in_envelope] = 0.0
+            remainder = self._envelope.support(direction - prices @ self._rows)
+            best = min(best, float(prices @ self._limits + remainder))
+        return best
+
+    def _solve(self, v: Array, multipliers: Array) -> tuple[Array, Array]:
+        rows, is_free = self._rows, self._is_equality
+        if multipliers.any() and self._dual(v, multipliers) < self._dual(v, 0 * multipliers):
+            multipliers = 0 * multipliers
+        damping, best_error = 1e-10, np.inf
+        for _ in range(_MAX_NEWTON_STEPS):
+            shifted = v - multipliers @ rows
+            x = self._base.project(shifted)
+            excess = rows @ x - self._limits
+            unmet = np.where(is_free | (multipliers > 0), np.abs(excess), excess)
+            # Rounding in v − rowsᵀλ limits how well the rows can be met.
+            rounding = EPS * (np.abs(v) + np.abs(multipliers) @ self._sizes) * (x == shifted)
+            terms = self._sizes @ np.abs(x) + np.abs(self._limits) + EPS * largest(x) + 1e-300
+            error = float(((unmet - 4 * self._sizes @ rounding) / terms).max())
+            if error <= 64 * EPS or 1e-11 >= error >= 0.5 * best_error:
+                return x, multipliers
+            best_error = min(best_error, error)
+            curvature = self._base.projection_slopes(shifted, x, rows) @ rows.T
+            curvature = (curvature + curvature.T) / 2 + damping * np.eye(len(rows))
+            step = _newton_step(curvature, excess, multipliers, is_free)
+            length = self._step_length(shifted, step, float(excess @ step))
+            damping = max(damping / 10, 1e-12) if length > 0.5 else min(damping * 100, 1e-3)
+            multipliers = multipliers + length * step
+            multipliers = np.where(is_free, multipliers, np.maximum(multipliers, 0.0))
+            if not largest(multipliers) < 1e13 * (largest(v) + largest(self._limits) + largest(x)):
+                break
+        raise InnerSolverError(f"the projection onto {self.description} did not converge")
+
+    def _dual(self, v: Array, multipliers: Array) -> float:
+        x = self._base.project(v - multipliers @ self._rows)
+        return float(x @ (x / 2 - v) + multipliers @ (self._rows @ x - self._limits))
+
+    def _step_length(self, shifted: Array, step: Array, first_slope: float) -> float:
+        """A length in (0, 1] at which the dual still rises, and no longer steeply."""
+        push, cost = step @ self._rows, step @ self._limits
+
+        def slope(length: float) -> float:
+            return float(push @ self._base.project(shifted - length * push) - cost)
+
+        low, high, at_low, at_high = 0.0, 1.0, first_slope, slope(1.0)
+        if first_slope <= 0 or at_high >= -1e-3 * first_slope:
+            return 1.0
+        for attempt in range(80):
+            length = low + (high - low) * at_low / (at_low - at_high)
+            if attempt % 2:  # secant steps alone crawl along a flat piece
+                length = np.sqrt(low * high) if high > 4 * low > 0 else (low + high) / 2
+            at_length = slope(length)
+            if -1e-3 * first_slope <= at_length <= 0.5 * first_slope:
+                return length
+            if at_length > 0:
+                low, at_low = length, at_length
+            else:
+                high, at_high = length, at_length
+        return low
+
+
+def _newton_step(curvature: Array, excess: Array, multipliers: Array, is_free: Array) -> Array:
+    """Maximise excess·d − ½dᵀ·curvature·d with multipliers + d ≥ 0 on the inequalities.
+
+    Block pivoting finds the rows that stay active, with Murty's rule to rule out cycles.
+    """
+    active = is_free | (multipliers > 0) | (excess > 0)
+    fewest, patience = np.inf, 3
+    for _ in range(20 + 10 * excess.size):
+        step = np.where(active, 0.0, -multipliers)
+        if active.any():
+            block, pull = curvature[active][:, active], (excess - curvature @ step)[active]
+            solution, failed = dposv(block, pull)[1:]
+            step[active] = np.linalg.lstsq(block, pull)[0] if failed else solution
+        wrong = np.where(active, multipliers + step < 0, excess - curvature @ step > 0) & ~is_free
+        count = np.count_nonzero(wrong)
+        if count == 0:
+            break
+        fewest, patience = (count, 3) if count < fewest else (fewest, patience - 1)
+        active[np.flatnonzero(wrong)[-1] if patience < 0 else wrong] ^= True
+    return np.where(is_free, step, np.maximum(step, -multipliers))
