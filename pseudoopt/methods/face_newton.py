@@ -1,0 +1,117 @@
+"""Newton steps within a polyhedron, for when first-order progress is slow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pseudoopt.arrays import Array, dense, largest
+from pseudoopt.methods.interface import Point, Step, Steps
+from pseudoopt.methods.line_search import interpolating_search
+from pseudoopt.methods.quadratic_program import minimize_quadratic
+from pseudoopt.sets.convex_set import ConvexSet
+from pseudoopt.sets.polyhedron import Polyhedron
+
+_WHOLE_HESSIAN_UP_TO = 600
+MAX_FACTORISED = 2000
+_MAX_DENSE_ENTRIES = 20_000_000
+_MAX_CONJUGATE_STEPS = 500
+
+
+class FaceNewton:
+    """Factorises the Hessian on the entries that can move, or runs matrix-free if they are many.
+
+    It keeps a quadratic objective's Hessian from one solve to the next.
+    """
+
+    def __init__(self) -> None:
+        self._constant_hessian: Array | None = None
+
+    @staticmethod
+    def suits(region: ConvexSet) -> bool:
+        shape = region.polyhedron
+        return shape is not None and shape.limits.size * shape.size <= _MAX_DENSE_ENTRIES
+
+    def steps(self, point: Point, region: ConvexSet) -> Steps:
+        while (direction := self.direction(point, region)) is not None:
+            end = region.project(point.x + direction)
+            direction = end - point.x
+            slope = float(point.gradient @ direction)
+            if not direction.any() or not slope < point.noise():
+                return
+            found = interpolating_search(point, direction, min(slope, 0.0), point.value, end)
+            if found is None:
+                return
+            point, length = found
+            yield Step(point, length, abs(slope) / float(np.linalg.norm(direction)))
+
+    def direction(self, point: Point, region: ConvexSet) -> Array | None:
+        shape, x, gradient = region.polyhedron, point.x, point.gradient
+        if shape is None or not gradient.any():
+            return None
+        rows = dense(shape.rows)
+        room = shape.limits - rows @ x
+        is_tight = shape.is_equality | (room <= 1e-11 * (np.abs(rows) @ np.abs(x)))
+        room[is_tight] = 0.0
+        if x.size <= _WHOLE_HESSIAN_UP_TO:
+            moving: Array | slice = slice(None)
+            hessian = self._whole_hessian(point)
+        else:
+            is_free = (x > shape.lower) & (x < shape.upper)
+            probe = region.project(x - 1e-3 * (largest(x) or 1.0) / largest(gradient) * gradient)
+            moving = np.flatnonzero(is_free | (probe != x))
+            times = point.objective.hessian(point)
+            if moving.size == 0:
+                return None
+            if moving.size > MAX_FACTORISED or moving.size * x.size > _MAX_DENSE_ENTRIES:
+                return _conjugate_gradients(times, gradient, is_free, rows[is_tight] * is_free)
+            columns = np.zeros((x.size, moving.size))
+            columns[moving, np.arange(moving.size)] = 1.0
+            hessian = _symmetric(times(columns)[moving])
+        lower, upper = (shape.lower - x)[moving], (shape.upper - x)[moving]
+        moves = Polyhedron(lower, upper, rows[:, moving], room, shape.is_equality)
+        move = minimize_quadratic(hessian, gradient[moving], moves)
+        if move is None:
+            return None
+        direction = np.zeros(x.size)
+        direction[moving] = move
+        return direction
+
+    def _whole_hessian(self, point: Point) -> Array:
+        if self._constant_hessian is not None:
+            return self._constant_hessian
+        hessian = _symmetric(point.objective.hessian(point)(np.eye(point.x.size)))
+        if point.objective.is_quadratic:
+            self._constant_hessian = hessian
+        return hessian
+
+
+def _symmetric(matrix: Array) -> Array:
+    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0.0, neginf=0.0)
+
+
+def _conjugate_gradients(
+    times: Callable[[Array], Array], gradient: Array, is_free: Array, rows: Array
+) -> Array | None:
+    """An inexact Newton step on the face that keeps the other entries and `rows` fixed."""
+    inverse = np.linalg.pinv(rows @ rows.T, hermitian=True)
+
+    def on_face(v: Array) -> Array:
+        v = v * is_free
+        return v - (inverse @ (rows @ v)) @ rows if len(rows) else v
+
+    move, residual = np.zeros(gradient.size), on_face(-gradient)
+    search, size = residual, residual @ residual
+    goal = 1e-6 * size
+    for _ in range(_MAX_CONJUGATE_STEPS):
+        bent = on_face(times(search[:, None])[:, 0])
+        curvature = search @ bent
+        if not curvature > 0:
+            break
+        move, residual = move + size / curvature * search, residual - size / curvature * bent
+        previous, size = size, residual @ residual
+        if size <= goal:
+            break
+        search = residual + size / previous * search
+    return move if move.any() else None

@@ -1,0 +1,91 @@
+"""The one loop: it owns stopping, history, callbacks and progress for every method."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from pseudoopt.arrays import Array
+from pseudoopt.methods.interface import Point, Steps
+
+
+class Iteration(NamedTuple):
+    """What a callback is given. `x` is all the variables' entries, end to end."""
+
+    iteration: int
+    value: float
+    step: float
+    residual: float
+    x: Array
+
+
+class LimitReached(Exception):
+    """An iteration limit, the time limit or the callback ended the run."""
+
+
+class Loop:
+    """Counts the iterations of one solve, which may be spread over several runs."""
+
+    def __init__(
+        self,
+        max_iters: int | None = None,
+        time_limit: float | None = None,
+        callback: Callable[[Iteration], object] | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.max_iters, self._callback, self._verbose = max_iters, callback, verbose
+        self._started = time.perf_counter()
+        self._deadline = None if time_limit is None else self._started + time_limit
+        self.rows: list[tuple[float, float, float]] = []
+        self.shown: Callable[[float], float] = float  # a method's value as the user's objective
+        self.best_x: Array | None = None  # the best feasible point so far, for an early end
+
+    @property
+    def iterations(self) -> int:
+        return len(self.rows)
+
+    def run(self, steps: Steps, start: Point, is_done: Callable[[Point], bool]) -> Point:
+        """Take steps until `is_done` or the method stops. Returns that point, or else the best."""
+        best = start
+        self.best_x = best.x
+        self.check_limits()
+        for point, size, residual in steps:
+            if point.value <= best.value + best.noise():
+                best, self.best_x = point, point.x
+            self.record(point.x, point.value, size, residual)
+            if is_done(point):
+                return point
+            self.check_limits()
+        return best
+
+    def record(self, x: Array, value: float, step: float, residual: float) -> None:
+        shown = self.shown(value)
+        self.rows.append((shown, step, residual))
+        if self._verbose:
+            self._print_row()
+        if self._callback is not None:
+            try:
+                stop = self._callback(Iteration(len(self.rows), shown, step, residual, x.copy()))
+            except StopIteration:
+                stop = True
+            if stop:
+                raise LimitReached("The callback ended the run")
+
+    def check_limits(self) -> None:
+        if self.max_iters is not None and len(self.rows) >= self.max_iters:
+            raise LimitReached(f"The limit of {self.max_iters} iterations ended the run")
+        if self._deadline is not None and time.perf_counter() >= self._deadline:
+            raise LimitReached("The time limit ended the run")
+
+    def _print_row(self) -> None:
+        count = len(self.rows)
+        if count == 1:
+            print(
+                f"{'iteration':>9}  {'objective':>17}  {'step':>9}  {'residual':>9}  {'seconds':>8}"
+            )
+        # Every row at first, then ten for each power of ten.
+        if count <= 20 or count % 10 ** (len(str(count)) - 1) == 0:
+            value, step, residual = self.rows[-1]
+            elapsed = time.perf_counter() - self._started
+            print(f"{count:>9}  {value:>17.10g}  {step:>9.2e}  {residual:>9.2e}  {elapsed:>8.3f}")
