@@ -1,0 +1,156 @@
+"""Sums, differences, and elementwise products and quotients."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+import pseudoopt.atoms as atoms
+from pseudoopt.arrays import Matrix, Numeric, dense, is_sparse
+from pseudoopt.atoms.atom import Atom, Ranges, as_expression, broadcast_shape
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.families import Elementwise
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions import printing
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+
+
+class SignedSum(Atom):
+    """a + b, a − b or −a. Lowering adds up a whole chain of these at once."""
+
+    def __init__(self, name: str, *signs: float) -> None:
+        self.name, self.signs = name, signs
+        self.precedence = printing.SUM if len(signs) == 2 else printing.PRODUCT
+
+    def operand_precedence(self, index: int) -> int:
+        return printing.SUM if self.signs[index] > 0 else printing.PRODUCT
+
+    def format(self, parts: list[str]) -> str:
+        return f" {self.name} ".join(parts) if len(parts) == 2 else f"-{parts[0]}"
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        if len(arrays) == 1:
+            return -arrays[0]
+        if not (all(map(is_sparse, arrays)) and arrays[0].shape == arrays[1].shape):
+            arrays = tuple(map(dense, arrays))
+        return arrays[0] + arrays[1] if self.signs[1] > 0 else arrays[0] - arrays[1]
+
+
+class _Infix(Elementwise):
+    precedence = printing.PRODUCT
+
+    def operand_precedence(self, index: int) -> int:
+        return printing.PRODUCT + index
+
+    def format(self, parts: list[str]) -> str:
+        return f" {self.name} ".join(parts)
+
+
+class Multiply(_Infix):
+    name = "*"
+    degree = 2.0
+    is_quadratic = True
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        product = arrays[0] * arrays[1]
+        return product.tocsr() if is_sparse(product) else product
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        left, right = self.aligned(call, graph, args)
+        return product_of(graph, left, right, call)
+
+    def value(self, left: Numeric, right: Numeric) -> Numeric:
+        return left * right
+
+    def partials(self, memo: Any, left: Numeric, right: Numeric) -> tuple[Numeric, ...]:
+        return right, left
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return ranges[0].times(ranges[1])
+
+
+class Divide(_Infix):
+    name = "/"
+    degree = 0.0
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        numerator, denominator = self.aligned(call, graph, args)
+        if not denominator.terms:
+            if not np.all(denominator.offset):
+                raise ModelError(f"{call} divides by zero. Remove the zeros from {call.args[1]}.")
+            return numerator.scaled(1 / denominator.offset)
+        if not numerator.terms:
+            source = 1 / call.args[1]
+            inverse = graph.apply(atoms.powers.Power(-1.0), [denominator], source=source)
+            return inverse.scaled(numerator.offset)
+        return graph.apply(self, [numerator, denominator], source=call)
+
+    def value(self, numerator: Numeric, denominator: Numeric) -> Numeric:
+        return numerator / denominator
+
+    def partials(self, memo: Any, numerator: Numeric, denominator: Numeric) -> tuple[Numeric, ...]:
+        return 1 / denominator, -memo / denominator
+
+    def least_scale(self, index: int) -> float:
+        return 1e-150 if index else 1e-2
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return ranges[0].times(ranges[1].reciprocal())
+
+
+def product_of(graph: Graph, left: Form, right: Form, source: Any = None) -> Form:
+    if not left.terms:
+        return right.scaled(left.offset)
+    if not right.terms:
+        return left.scaled(right.offset)
+    if left.equals(right):
+        return graph.apply(atoms.powers.Power(2.0), [left], source=source)
+    return graph.apply(Multiply(), [left, right], source=source)
+
+
+_PLUS, _MINUS, _NEGATE = SignedSum("+", 1, 1), SignedSum("-", 1, -1), SignedSum("-", -1)
+
+
+def add(left: Any, right: Any) -> Expression:
+    args = as_expression(left), as_expression(right)
+    return Call(_PLUS, args, broadcast_shape("+", args))
+
+
+def subtract(left: Any, right: Any) -> Expression:
+    args = as_expression(left), as_expression(right)
+    return Call(_MINUS, args, broadcast_shape("-", args))
+
+
+def negate(x: Expression) -> Expression:
+    if isinstance(x, Call) and x.atom is _NEGATE:
+        return x.args[0]
+    return Call(_NEGATE, (x,), x.shape)
+
+
+@listed
+def multiply(left: Any, right: Any) -> Expression:
+    """The elementwise product, with broadcasting."""
+    return Multiply()(left, right)
+
+
+def star(left: Any, right: Any) -> Expression:
+    """The `*` operator, which warns where CVXPY would have read a matrix product."""
+    product = multiply(left, right)
+    left, right = product.args
+    has_matrix = 2 in (left.ndim, right.ndim) and left.size > 1 and right.size > 1
+    if has_matrix and left.shape[-1] == right.shape[0]:
+        warnings.warn(
+            f"`*` in {product} is elementwise, as in NumPy. Use `@` for the matrix product, or "
+            "pseudoopt.multiply to silence this warning.",
+            stacklevel=3,
+        )
+    return product
+
+
+def divide(left: Any, right: Any) -> Expression:
+    return Divide()(left, right)

@@ -1,0 +1,217 @@
+"""What an atom must state, and the defaults that follow from it."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions import printing
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+from pseudoopt.expressions.leaves import as_bound, as_expression
+
+__all__ = ["as_bound", "as_expression"]
+
+Ranges = Sequence[Interval]  # one for each argument, computed only when it is read
+
+
+class Smoothness(enum.IntEnum):
+    SMOOTH = 0  # differentiable inside the domain
+    POINTED = 1  # but for isolated points, such as a norm at zero: descent is worth a try
+    KINKED = 2
+    STEPPED = 3
+
+
+class Domain(enum.Enum):
+    """An argument must be at least the atom's `domain_start`."""
+
+    CLOSED = "closed"
+    STEEP = "steep"  # the value or slope is infinite there, which keeps descent inside
+
+
+class Conic(NamedTuple):
+    """What an atom needs in order to write itself for CVXPY."""
+
+    cp: Any
+    convex: bool  # whether it is bounded from above, as a convex function, or from below
+    ranges: Ranges
+    axis: int | None  # of a reduction
+
+
+class Atom:
+    """A function on flat arrays, with the facts that the analyser may use."""
+
+    name = "atom"
+    precedence = printing.ATOMIC
+    convex = False  # on the whole domain
+    concave = False
+    smoothness = Smoothness.SMOOTH
+    domains: tuple[Domain | None, ...] = ()
+    domain_start = 0.0
+    is_logarithm = False
+    degree: float | None = None  # k, if atom(t·args) = tᵏ·atom(args) for t > 0
+    is_linear = False
+    is_rowwise = False  # each entry of the result depends on its own slice of the arguments
+    is_quadratic = False
+    is_sum_of_squares = False
+    kinks_only_at_zero = False  # only where its value is zero, so its square is smooth
+    is_assumed = False  # something said of it rests on the user's word
+    claim: str | None = None  # the class that the user says it belongs to
+
+    def settings(self) -> tuple[Hashable, ...]:
+        """What tells this atom from others of its class."""
+        return ()
+
+    def key(self) -> Hashable:
+        return type(self), self.settings()
+
+    def equals(self, other: Any) -> bool:
+        """Whether an atom with the same key is the same. Keys that sample data need this."""
+        return True
+
+    def shown(self, args: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        return args
+
+    def operand_precedence(self, index: int) -> int:
+        return printing.SUM
+
+    def format(self, parts: list[str]) -> str:
+        return f"{self.name}({', '.join(parts)})"
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        """The value of `call`, from its arguments' values in their own shapes."""
+        raise NotImplementedError
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        """The form of `call`. An argument with no variables comes as its value."""
+        raise NotImplementedError
+
+    def argument_shapes(self, size: int, args: Sequence[Form]) -> tuple[Shape, ...]:
+        """The shapes in which the numerical methods below take their arguments."""
+        return tuple((arg.size,) for arg in args)
+
+    def value(self, *args: Any) -> Numeric:
+        raise NotImplementedError
+
+    def forward(self, *args: Numeric) -> tuple[Numeric, Any]:
+        """The value, and a memo of whatever the derivatives can reuse."""
+        value = self.value(*args)
+        return value, value
+
+    def pull_back(self, adjoint: Numeric, memo: Any, *args: Any) -> tuple[Any, ...]:
+        """adjointᵀ·Jacobian for each argument. At a kink, it uses a subgradient."""
+        raise NotImplementedError
+
+    def jacobians(self, memo: Any, *args: Numeric) -> tuple[Matrix, ...]:
+        raise NotImplementedError
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        """How `pull_back` changes along each column of the tangents, by central differences."""
+        products = [np.zeros(tangent.shape) for tangent in tangents]
+        reach = 1e-6 * (max(np.abs(arg).max() for arg in args) or 1.0)
+        lengths = np.max([np.abs(tangent).max(axis=0) for tangent in tangents], axis=0)
+        for column in np.flatnonzero(lengths):
+            for step in (reach / lengths[column], -reach / lengths[column]):
+                moved = [
+                    arg + step * tangent[:, column].reshape(np.shape(arg))
+                    for arg, tangent in zip(args, tangents, strict=True)
+                ]
+                pulled = self.pull_back(adjoint, self.forward(*moved)[1], *moved)
+                for product, part in zip(products, pulled, strict=True):
+                    product[:, column] += np.ravel(part) / (2 * step)
+        return products
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        """The range of the result, wherever the arguments are inside the domain."""
+        return Interval(np.array(-np.inf), np.array(np.inf))
+
+    def curvature(self, ranges: Ranges) -> tuple[Mask, Mask]:
+        """Where it is convex, and where concave, over the ranges.
+
+        An atom with kinks must not claim more than it does everywhere, since its subgradients
+        would no longer fit the claim. It gives `settled` instead.
+        """
+        return self.convex, self.concave
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        """Where it is nondecreasing, and where nonincreasing, in one argument."""
+        return False, False
+
+    def settled(self, ranges: Ranges) -> Array | None:
+        """Slopes on the one argument, if the ranges keep it on a linear piece through zero."""
+        return None
+
+    def modulus(self) -> float:
+        """A lower bound on the eigenvalues of the Hessian."""
+        return 0.0
+
+    def to_cvxpy(self, conic: Conic, *args: Any) -> Any:
+        """A CVXPY expression that agrees with it over the ranges, for affine arguments."""
+        raise NotImplementedError(f"{self.name} has no conic form")
+
+
+class Alias(Atom):
+    """An atom defined by other atoms, which keeps its own name in proofs."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def shown(self, args: tuple[Expression, ...]) -> tuple[Expression, ...]:
+        return args[1:]
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        return arrays[0]
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        form = as_form(args[0])
+        return Form(form.size, form.terms, form.offset)
+
+
+def alias(name: str, definition: Expression, *args: Any) -> Expression:
+    return Call(Alias(name), (definition, *map(as_expression, args)), definition.shape)
+
+
+def as_form(lowered: Form | Matrix) -> Form:
+    return lowered if isinstance(lowered, Form) else Form.constant(dense(lowered))
+
+
+def broadcast_shape(what: str, args: Sequence[Expression]) -> Shape:
+    shapes = {arg.shape for arg in args} - {()}
+    if len(shapes) < 2:
+        return shapes.pop() if shapes else ()
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        operands = " and ".join(f"{arg} of shape {arg.shape}" for arg in args)
+        hint = "`*` is elementwise: use `@` for a matrix product." if what == "*" else ""
+        raise ModelError(
+            f"{what}: {operands} do not broadcast. {hint or 'Reshape or transpose one of them.'}"
+        ) from None
+
+
+def checked_axis(what: str, x: Expression, axis: int | None) -> int | None:
+    if axis is not None and not (isinstance(axis, int | np.integer) and -x.ndim <= axis < x.ndim):
+        raise ModelError(f"{what}: axis={axis!r} does not exist in {x}, of shape {x.shape}.")
+    return None if axis is None else int(axis) % x.ndim
+
+
+def reduced_shape(shape: Shape, axis: int | None, keepdims: bool) -> Shape:
+    kept = [length if axis is not None and i != axis else None for i, length in enumerate(shape)]
+    return tuple(length or 1 for length in kept if keepdims or length)
+
+
+def setting(value: Any, what: str) -> float:
+    """A number that selects an atom, such as an exponent."""
+    given = as_expression(value)
+    if given.has_variables or given.has_parameters or given.size != 1:
+        raise ModelError(f"{what} must be one fixed number, not {given}.")
+    return float(given.value.item())

@@ -1,0 +1,245 @@
+"""Exponentials, logarithms and entropies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from pseudoopt.arrays import Array, Mask, Numeric
+from pseudoopt.atoms import arithmetic
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.families import Elementwise, Reduction, Unary, per_row
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.intervals import Interval
+
+
+class Exp(Unary):
+    name = "exp"
+    convex = True
+
+    def value(self, x: Numeric) -> Numeric:
+        return np.exp(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return memo
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.exp(x)
+
+
+class Log(Unary):
+    name = "log"
+    concave = True
+    domains = (Domain.STEEP,)
+    is_logarithm = True
+
+    def value(self, x: Numeric) -> Numeric:
+        return np.log(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return 1 / x
+
+    def pull_back(self, adjoint: Numeric, memo: Any, x: Numeric) -> tuple[Any, ...]:
+        return (adjoint / x,)
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.log(x)
+
+
+class LogOnePlus(Unary):
+    """Kept apart from log(1 + x), which loses the digits of a small x."""
+
+    name = "log1p"
+    concave = True
+    domains = (Domain.STEEP,)
+    domain_start = -1.0
+
+    def value(self, x: Numeric) -> Numeric:
+        return np.log1p(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return 1 / (1 + x)
+
+    def least_scale(self, index: int) -> float:
+        return 1e-2
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.log1p(x)
+
+
+class Logistic(Unary):
+    name = "logistic"
+    convex = True
+
+    def value(self, x: Numeric) -> Numeric:
+        return self.forward(x)[0]
+
+    def forward(self, x: Numeric) -> tuple[Numeric, Any]:
+        value = np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+        return value, value
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return np.exp(x - memo)
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.logistic(x)
+
+
+class Entropy(Unary):
+    name = "entr"
+    concave = True
+    domains = (Domain.STEEP,)
+    turn = 1 / np.e
+    falls_first = False
+    has_flat_point = True
+
+    def value(self, x: Numeric) -> Numeric:
+        return scipy.special.entr(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return -np.log(x) - 1
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.entr(x)
+
+
+class XExp(Unary):
+    name = "xexp"
+    convex = True
+    domains = (Domain.CLOSED,)
+
+    def value(self, x: Numeric) -> Numeric:
+        return x * np.exp(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return (1 + x) * np.exp(x)
+
+    def least_scale(self, index: int) -> float:
+        return 1e-2
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.xexp(x)
+
+
+class RelativeEntropy(Elementwise):
+    name = "rel_entr"
+    convex = True
+    domains = (Domain.STEEP, Domain.STEEP)
+    degree = 1.0
+
+    def value(self, x: Numeric, y: Numeric) -> Numeric:
+        return scipy.special.rel_entr(x, y)
+
+    def partials(self, memo: Any, x: Numeric, y: Numeric) -> tuple[Numeric, ...]:
+        return np.log(x / y) + 1, -x / y
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return False, index == 1
+
+    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
+        return conic.cp.rel_entr(x, y)
+
+
+class KLDivergence(Elementwise):
+    name = "kl_div"
+    convex = True
+    domains = (Domain.STEEP, Domain.STEEP)
+    degree = 1.0
+
+    def value(self, x: Numeric, y: Numeric) -> Numeric:
+        return scipy.special.kl_div(x, y)
+
+    def partials(self, memo: Any, x: Numeric, y: Numeric) -> tuple[Numeric, ...]:
+        return np.log(x / y), 1 - x / y
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return Interval(np.array(0.0), np.array(np.inf))
+
+    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
+        return conic.cp.kl_div(x, y)
+
+
+class LogSumExp(Reduction):
+    name = "log_sum_exp"
+    convex = True
+
+    def value(self, x: Array) -> Numeric:
+        top = np.nan_to_num(x.max(axis=-1), posinf=0.0, neginf=0.0)
+        return top + np.log(np.exp(x - per_row(top)).sum(axis=-1))
+
+    def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
+        return (np.exp(x - per_row(memo)),)
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return Interval.spanning(*map(self.value, ranges[0]))
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return True, False
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return conic.cp.log_sum_exp(x, axis=conic.axis)
+
+
+def constant_to_the(base: Any, exponent: Expression) -> Expression:
+    base = as_expression(base)
+    if base.has_variables or (not base.has_parameters and np.min(base.value) <= 0):
+        raise ModelError(f"{base} ** {exponent} needs a positive constant as its base.")
+    return exp(arithmetic.multiply(log(base), exponent))
+
+
+@listed
+def exp(x: Any) -> Expression:
+    """eˣ."""
+    return Exp()(x)
+
+
+@listed
+def log(x: Any) -> Expression:
+    """The natural logarithm, for x > 0."""
+    return Log()(x)
+
+
+@listed
+def log1p(x: Any) -> Expression:
+    """log(1 + x), for x > −1."""
+    return LogOnePlus()(x)
+
+
+@listed
+def logistic(x: Any) -> Expression:
+    """log(1 + eˣ)."""
+    return Logistic()(x)
+
+
+@listed
+def entr(x: Any) -> Expression:
+    """−x·log(x), for x ≥ 0."""
+    return Entropy()(x)
+
+
+@listed
+def xexp(x: Any) -> Expression:
+    """x·eˣ, for x ≥ 0."""
+    return XExp()(x)
+
+
+@listed
+def rel_entr(x: Any, y: Any) -> Expression:
+    """x·log(x/y), for x ≥ 0 and y > 0."""
+    return RelativeEntropy()(x, y)
+
+
+@listed
+def kl_div(x: Any, y: Any) -> Expression:
+    """x·log(x/y) − x + y, for x ≥ 0 and y > 0."""
+    return KLDivergence()(x, y)
+
+
+@listed
+def log_sum_exp(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """log Σ eˣ."""
+    return LogSumExp()(x, axis, keepdims)

@@ -1,0 +1,295 @@
+"""Sums and matrix products."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+import pseudoopt.atoms as atoms
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense, is_sparse
+from pseudoopt.atoms.atom import (
+    Atom,
+    Conic,
+    Ranges,
+    alias,
+    as_expression,
+    checked_axis,
+    reduced_shape,
+)
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions import data, printing
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.forms import Form, expanded
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
+
+_MAX_EXPLICIT_ENTRIES = 20_000_000
+_MAX_FOLDING_WORK = 10_000_000
+
+
+class Linear(Atom):
+    """A linear map kept as a node, so that it is applied once however often it is used."""
+
+    is_linear = True
+    convex = concave = True
+    degree = 1.0
+
+    def explicit(self, width: int) -> Matrix | None:
+        """The matrix of the map, unless it would be far larger than the map's own data."""
+        raise NotImplementedError
+
+    def jacobians(self, memo: Any, x: Array) -> tuple[Matrix, ...]:
+        operator = LinearOperator(
+            (np.size(memo), x.size),
+            matvec=lambda v: self.value(v.ravel()),
+            rmatvec=lambda v: self.pull_back(v.ravel(), None, x)[0],
+            dtype=float,
+        )
+        return (operator,)
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return True, False
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return Interval(self.value(ranges[0].lo), self.value(ranges[0].hi))
+
+
+class Identity(Linear):
+    name = ""
+
+    def value(self, x: Array) -> Array:
+        return x
+
+    def pull_back(self, adjoint: Numeric, memo: Any, x: Array) -> tuple[Any, ...]:
+        return (adjoint,)
+
+    def explicit(self, width: int) -> Matrix:
+        return scipy.sparse.eye_array(width, format="csr") if width > 50 else np.eye(width)
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        return x
+
+
+class MatrixProduct(Linear):
+    """`matrix` times each of `count` vectors: the columns of the argument, or else its rows."""
+
+    name = "matrix @ "
+
+    def __init__(self, matrix: Matrix, count: int = 1, on_rows: bool = False) -> None:
+        self.matrix, self.count, self.on_rows = matrix, count, on_rows and count > 1
+        self._transposed = matrix.T
+
+    def settings(self) -> tuple[Hashable, ...]:
+        return digest(self.matrix), self.count, self.on_rows
+
+    def equals(self, other: Any) -> bool:
+        return equal_data(self.matrix, other.matrix)
+
+    def _times(self, matrix: Matrix, flat: Array) -> Array:
+        if self.count == 1:
+            return matrix @ flat
+        if self.on_rows:
+            return (matrix @ flat.reshape(self.count, -1).T).T.ravel()
+        return (matrix @ flat.reshape(-1, self.count)).ravel()
+
+    def value(self, x: Array) -> Array:
+        return self._times(self.matrix, x)
+
+    def pull_back(self, adjoint: Array, memo: Any, x: Array) -> tuple[Any, ...]:
+        return (self._times(self._transposed, adjoint),)
+
+    def jacobians(self, memo: Any, x: Array) -> tuple[Matrix, ...]:
+        return (self.matrix,) if self.count == 1 else super().jacobians(memo, x)
+
+    def explicit(self, width: int) -> Matrix | None:
+        if self.count == 1:
+            return self.matrix
+        if self.matrix.size * self.count > _MAX_EXPLICIT_ENTRIES:
+            return None
+        factors = [self.matrix, scipy.sparse.eye_array(self.count)]
+        return scipy.sparse.csr_array(scipy.sparse.kron(*factors[:: -1 if self.on_rows else 1]))
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return bool(self.matrix.min() >= 0), bool(self.matrix.max() <= 0)
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        matrix = self.explicit(ranges[0].lo.size)
+        if matrix is None:
+            return Atom.bounds(self, ranges)
+        return LinearMap(matrix.shape[0], slice(0, matrix.shape[1]), matrix).image(ranges[0])
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        cp = conic.cp
+        if self.on_rows:
+            return cp.vec(cp.reshape(x, (self.count, -1), "C") @ self._transposed, "C")
+        return cp.vec(self.matrix @ cp.reshape(x, (-1, self.count), "C"), "C")
+
+
+class CumulativeSum(Linear):
+    name = "cumsum"
+
+    def __init__(self, shape: Shape, axis: int) -> None:
+        self.shape, self.axis = shape, axis
+
+    def settings(self) -> tuple[Hashable, ...]:
+        return self.shape, self.axis
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        return self.value(dense(arrays[0])).reshape(call.shape)
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        return graph.apply(self, args, source=call)
+
+    def value(self, x: Array) -> Array:
+        return np.reshape(x, self.shape).cumsum(self.axis).ravel()
+
+    def pull_back(self, adjoint: Array, memo: Any, x: Array) -> tuple[Any, ...]:
+        backwards = np.flip(np.reshape(adjoint, self.shape), self.axis)
+        return (np.flip(backwards.cumsum(self.axis), self.axis).ravel(),)
+
+    def explicit(self, width: int) -> Matrix | None:
+        length = self.shape[self.axis]
+        if width * length > _MAX_EXPLICIT_ENTRIES:
+            return None
+        before = scipy.sparse.eye_array(math.prod(self.shape[: self.axis]))
+        after = scipy.sparse.eye_array(math.prod(self.shape[self.axis + 1 :]))
+        inner = scipy.sparse.kron(np.tri(length), after)
+        return scipy.sparse.csr_array(scipy.sparse.kron(before, inner))
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        cp = conic.cp
+        return cp.vec(cp.cumsum(cp.reshape(x, self.shape, "C"), self.axis), "C")
+
+
+class Sum(Atom):
+    name = "sum"
+
+    def __init__(self, axis: int | None) -> None:
+        self.axis = axis
+
+    def format(self, parts: list[str]) -> str:
+        return super().format(parts if self.axis is None else [*parts, f"axis={self.axis}"])
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        return np.reshape(arrays[0].sum(axis=self.axis), call.shape)
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        form = args[0]
+        if call.size == 1:
+            return form.premultiplied(np.ones((1, form.size)))
+        places = np.moveaxis(np.arange(form.size).reshape(call.args[0].shape), self.axis or 0, -1)
+        return row_sums(form, places.reshape(call.size, -1))
+
+
+def row_sums(form: Form, places: Array) -> Form:
+    """For each row of `places`, the sum of the entries of `form` that it lists."""
+    rows, width = places.shape
+    row = np.repeat(np.arange(rows), width)
+    return form.mapped(LinearMap.from_entries(rows, row, places.ravel(), np.ones(places.size)))
+
+
+class MatMul(Atom):
+    name = "@"
+    precedence = printing.PRODUCT
+
+    def operand_precedence(self, index: int) -> int:
+        return printing.PRODUCT + index
+
+    def format(self, parts: list[str]) -> str:
+        return " @ ".join(parts)
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        return arrays[0] @ arrays[1]
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        left, right = args
+        inner = call.args[0].shape[-1]
+        rows, columns = call.args[0].size // inner, call.args[1].size // inner
+        if not isinstance(left, Form):
+            matrix = left if left.ndim == 2 else left[None]
+            return _times_constant(graph, MatrixProduct(matrix, columns), right, call)
+        if not isinstance(right, Form):
+            matrix = right.T if right.ndim == 2 else right[None]
+            matrix = matrix.tocsr() if is_sparse(matrix) else matrix
+            return _times_constant(graph, MatrixProduct(matrix, rows, on_rows=True), left, call)
+        if call.size == 1 and (quadratic := atoms.quadratic.from_inner_product(left, right)):
+            return graph.apply(quadratic[0], [quadratic[1]], 1, call)
+        data.check_size((rows, columns, inner), f"The products in {call}")
+        i, j, k = np.indices((rows, columns, inner)).reshape(3, -1)
+        products = atoms.arithmetic.product_of(
+            graph, graph.rearranged(left, i * inner + k), graph.rearranged(right, k * columns + j)
+        )
+        return row_sums(products, np.arange(products.size).reshape(-1, inner))
+
+
+def _times_constant(graph: Graph, product: MatrixProduct, form: Form, call: Call) -> Form:
+    # The analyser must see which nonlinear terms a row combines, and with what signs.
+    if call.size == 1 or not form.is_affine:
+        matrix = product.explicit(form.size)
+        if matrix is not None:
+            return form.premultiplied(matrix)
+    elif (chain := _folded_chain(product, form)) is not None:
+        return chain
+    return graph.apply(product, [form], call.size, call)
+
+
+def _folded_chain(product: MatrixProduct, form: Form) -> Form | None:
+    """A @ (B @ x) as one matrix, when that is cheap to make and no dearer to apply."""
+    inner = [node for node in form.terms if node.atom]
+    if product.count > 1 or not inner:
+        return None
+    (rows, middle), width = product.matrix.shape, max(node.args[0].size for node in inner)
+    if rows * width > product.matrix.size or rows * middle * width > _MAX_FOLDING_WORK:
+        return None
+    explicit = expanded(form)
+    return explicit and explicit.premultiplied(product.matrix)
+
+
+@listed
+def matmul(left: Any, right: Any) -> Expression:
+    """The matrix product, also written `left @ right`."""
+    left, right = as_expression(left), as_expression(right)
+    if not (0 < left.ndim < 3 and 0 < right.ndim < 3) or left.shape[-1] != right.shape[0]:
+        raise ModelError(
+            f"@: {left} of shape {left.shape} and {right} of shape {right.shape} do not fit. "
+            "It needs vectors or matrices whose inner sizes agree; use `*` for a scalar."
+        )
+    return Call(MatMul(), (left, right), left.shape[:-1] + right.shape[1:])
+
+
+@listed
+def sum(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """The sum of the entries, or the sums along an axis. A list is summed term by term."""
+    if isinstance(x, list | tuple) and axis is None and x and isinstance(x[0], Expression):
+        total = x[0]
+        for term in x[1:]:
+            total = total + term
+        return total
+    x = as_expression(x)
+    axis = checked_axis("sum", x, axis)
+    return Call(Sum(axis), (x,), reduced_shape(x.shape, axis, keepdims))
+
+
+@listed
+def mean(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """The mean of the entries, or the means along an axis."""
+    x = as_expression(x)
+    total = sum(x, axis, keepdims)
+    return alias("mean", total / (x.size // total.size), x)
+
+
+@listed
+def cumsum(x: Any, axis: int | None = 0) -> Expression:
+    """Running sums along an axis, which is the first by default, as in CVXPY."""
+    x = as_expression(x)
+    x = x.flatten() if axis is None or not x.shape else x
+    if x.size == 1:
+        return x
+    return Call(CumulativeSum(x.shape, checked_axis("cumsum", x, axis) or 0), (x,), x.shape)

@@ -1,0 +1,100 @@
+"""Products, and the geometric and harmonic means."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import Array, Mask, Numeric, dense
+from pseudoopt.atoms import norms
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, alias, as_expression
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.families import Reduction, each_row, per_row
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions import data
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.intervals import Interval
+
+
+class GeometricMean(Reduction):
+    name = "geo_mean"
+    concave = True
+    domains = (Domain.STEEP,)
+    degree = 1.0
+
+    def __init__(self, weights: Array) -> None:
+        self.weights = weights / weights.sum()
+
+    def settings(self) -> tuple[Hashable, ...]:
+        return (self.weights.tobytes(),)
+
+    def value(self, x: Array) -> Numeric:
+        return np.exp(np.log(x) @ self.weights)
+
+    def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
+        return (per_row(memo) * self.weights / x,)
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        lo, hi = map(self.value, np.maximum(ranges[0], 0.0))
+        return Interval(np.fmax(lo, 0.0), np.fmin(hi, np.inf))
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return True, False
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        cp, weights = conic.cp, self.weights
+        if weights.size == 1:
+            return cp.vec(x, "C")
+        is_exact = weights.size <= 1024 and np.ptp(weights) == 0  # in second-order cones
+        return each_row(cp, x, lambda row: cp.geo_mean(row, list(weights), approx=is_exact))
+
+
+class Product(Reduction):
+    name = "prod"
+
+    def value(self, x: Array) -> Numeric:
+        if x.shape[-1] <= 50:
+            return x.prod(axis=-1)
+        # A running product of many entries can overflow on the way to a modest result.
+        return np.sign(x).prod(axis=-1) * np.exp(np.log(np.abs(x)).sum(axis=-1))
+
+    def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
+        is_zero = x == 0
+        others = np.where(is_zero, 1.0, x)
+        has_other_zero = per_row(is_zero.sum(axis=-1)) > is_zero
+        return (np.where(has_other_zero, 0.0, per_row(self.value(others)) / others),)
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        least, most = map(self.value, ranges[0].magnitude())
+        most = np.fmin(most, np.inf)
+        return Interval(np.where((ranges[0].lo >= 0).all(axis=-1), least, -most), most)
+
+
+@listed
+def geo_mean(x: Any, p: Any = None, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """The geometric mean of x ≥ 0, weighted in proportion to `p`."""
+    x = as_expression(x)
+    width = x.size // Product()(x, axis).size
+    weights = np.ones(width) if p is None else dense(data.to_array(p, "geo_mean's p")).ravel()
+    if weights.size != width or weights.min() < 0 or not weights.any():
+        raise ModelError(f"geo_mean({x}) needs {width} nonnegative weights, not all zero.")
+    if not weights.all():
+        kept = np.flatnonzero(weights)
+        x = x.flatten()[kept] if axis is None else x[(slice(None),) * (axis % x.ndim) + (kept,)]
+        weights = weights[kept]
+    return GeometricMean(weights)(x, axis, keepdims)
+
+
+@listed
+def harmonic_mean(x: Any) -> Expression:
+    """n / Σ(1/x), for x > 0."""
+    x = as_expression(x)
+    return alias("harmonic_mean", x.size * norms.pnorm(x, -1), x)
+
+
+@listed
+def prod(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """The product of the entries."""
+    return Product()(x, axis, keepdims)

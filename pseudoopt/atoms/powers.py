@@ -1,0 +1,130 @@
+"""Powers with a fixed exponent."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import Mask, Numeric
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression, setting
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.families import Unary
+from pseudoopt.expressions import printing
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+
+
+class Power(Unary):
+    """xᵖ: for every x if p is an integer, and else, or if `positive`, for x ≥ 0."""
+
+    def __init__(self, p: float, name: str = "power", positive: bool = False) -> None:
+        self.p = self.degree = p
+        self.name = name
+        self.precedence = printing.POWER if name == "power" else printing.ATOMIC
+        self.is_quadratic = self.is_sum_of_squares = p == 2 and not positive
+        self.has_flat_point = p > 1
+        if positive or not p.is_integer():
+            self.domains = (Domain.CLOSED if p >= 1 else Domain.STEEP,)
+        self.is_even = not self.domains and p % 2 == 0
+        self.has_pole = not self.domains and p < 0
+        self.turn = 0.0 if self.is_even else -np.inf
+        self.falls_first = p > 0
+
+    def settings(self) -> tuple[Hashable, ...]:
+        return self.p, self.domains
+
+    def operand_precedence(self, index: int) -> int:
+        return printing.ATOMIC if self.name == "power" else printing.SUM
+
+    def format(self, parts: list[str]) -> str:
+        return f"{parts[0]} ** {self.p:g}" if self.name == "power" else super().format(parts)
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        if self.p in (0, 1):
+            return args[0].shifted(0.0) if self.p else Form.constant(1.0, call.size)
+        return super().lower(call, graph, *args)
+
+    def value(self, x: Numeric) -> Numeric:
+        if self.p == 0.5:
+            return np.sqrt(x)
+        if self.domains and self.p.is_integer():
+            x = np.where(x < 0, np.nan, x + 0.0)[()]
+        return x * x if self.p == 2 else x**self.p
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        if self.p == 0.5:
+            return 0.5 / memo
+        return 2 * x if self.p == 2 else self.p * x ** (self.p - 1)
+
+    def least_scale(self, index: int) -> float:
+        return 1e-2 if self.p == 2 else 1e-150
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        if not self.has_pole:
+            return super().bounds(ranges)
+        return Power(-self.p).bounds(ranges).reciprocal()
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        if self.has_pole and not self.is_even:
+            positive, negative = ranges[0].signs()
+            return False, positive | negative
+        return super().monotonicity(index, ranges)
+
+    def curvature(self, ranges: Ranges) -> tuple[Mask, Mask]:
+        if self.domains:
+            return not 0 < self.p < 1, 0 < self.p < 1
+        if self.is_even and self.p > 0:
+            return True, False
+        positive, negative = ranges[0].signs()
+        return (positive | negative, False) if self.is_even else (positive, negative & ~positive)
+
+    def modulus(self) -> float:
+        return 2.0 if self.p == 2 else 0.0
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        cp = conic.cp
+
+        def of_nonnegative(base: Any) -> Any:
+            # A small denominator is exact in second-order cones, which are sturdier.
+            return cp.power(base, self.p, approx=(self.p * 64).is_integer())
+
+        if self.p == 2:
+            return cp.square(x)
+        if self.domains:
+            return of_nonnegative(x)
+        if self.is_even and self.p > 0:
+            return of_nonnegative(cp.abs(x))
+        if self.is_even:
+            return of_nonnegative(cp.multiply(np.where(conic.ranges[0].lo >= 0, 1.0, -1.0), x))
+        return of_nonnegative(x) if conic.convex else -of_nonnegative(-x)
+
+
+@listed
+def power(x: Any, p: Any) -> Expression:
+    """xᵖ. An integer power is defined for negative x too, as in NumPy; any other needs x ≥ 0."""
+    exponent = as_expression(p)
+    if exponent.has_variables and not as_expression(x).has_variables:
+        return exponent.__rpow__(x)
+    return Power(setting(exponent, "An exponent"))(x)
+
+
+@listed
+def square(x: Any) -> Expression:
+    """x²."""
+    return Power(2.0, "square")(x)
+
+
+@listed
+def sqrt(x: Any) -> Expression:
+    """The square root, for x ≥ 0."""
+    return Power(0.5, "sqrt")(x)
+
+
+@listed
+def inv_pos(x: Any) -> Expression:
+    """1/x, for x > 0."""
+    return Power(-1.0, "inv_pos", positive=True)(x)

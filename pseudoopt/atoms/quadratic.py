@@ -1,0 +1,269 @@
+"""Quadratic atoms."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse
+from pseudoopt.atoms import definiteness, linear
+from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, as_expression, as_form
+from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.families import Reduction, each_row, per_row
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
+
+# psd_wrap is the user's word past this size, or where the matrix misses by less than this share.
+_MAX_CHECKED_SIZE = 3000
+_WRAP_ALLOWANCE = 1e-5
+
+
+class SumSquares(Reduction):
+    name = "sum_squares"
+    convex = True
+    degree = 2.0
+    is_quadratic = is_sum_of_squares = True
+
+    def value(self, x: Array) -> Numeric:
+        return x @ x if x.ndim == 1 else np.vecdot(x, x)
+
+    def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
+        return (2 * x,)
+
+    def pull_back(self, adjoint: Numeric, memo: Any, x: Array) -> tuple[Any, ...]:
+        return (per_row(2 * adjoint) * x,)
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        return [np.repeat(2 * adjoint, args[0].shape[-1])[:, None] * tangents[0]]
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return Interval(*map(self.value, ranges[0].magnitude()))
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return ranges[0].signs()
+
+    def modulus(self) -> float:
+        return 2.0
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        cp = conic.cp
+        return cp.sum_squares(x) if x.ndim == 1 else cp.square(cp.norm(x, 2, axis=1))
+
+
+class Quadratic(Reduction):
+    """xᵀQx for a fixed matrix, of which only the symmetric part counts."""
+
+    name = "quad_form"
+    degree = 2.0
+    is_quadratic = True
+
+    def __init__(self, matrix: Matrix, trusted: bool = False) -> None:
+        if not equal_data(matrix, matrix.T):
+            matrix = (matrix + matrix.T) / 2
+        self.matrix = matrix.tocsr() if is_sparse(matrix) else matrix
+        self.trusted = trusted
+
+    def settings(self) -> tuple[Hashable, ...]:
+        return digest(self.matrix), self.trusted
+
+    def equals(self, other: Any) -> bool:
+        return equal_data(self.matrix, other.matrix)
+
+    @cached_property
+    def _is_proved_semidefinite(self) -> bool:
+        if self.trusted and not is_sparse(self.matrix) and len(self.matrix) > _MAX_CHECKED_SIZE:
+            return False
+        return definiteness.is_semidefinite(self.matrix)
+
+    @cached_property
+    def is_assumed(self) -> bool:
+        if not self.trusted or self._is_proved_semidefinite:
+            return False
+        if not is_sparse(self.matrix) and len(self.matrix) > _MAX_CHECKED_SIZE:
+            return True
+        return definiteness.is_semidefinite(self.matrix, _WRAP_ALLOWANCE)
+
+    @cached_property
+    def sign(self) -> int:
+        """+1 if the matrix is positive semidefinite, −1 if negative, and else 0."""
+        if self._is_proved_semidefinite or self.is_assumed:
+            return 1
+        is_negative = self.matrix.diagonal().max() <= 0
+        return -1 if is_negative and definiteness.is_semidefinite(-self.matrix) else 0
+
+    @cached_property
+    def root(self) -> Matrix:
+        return definiteness.root(self.sign * self.matrix)
+
+    @cached_property
+    def _least_eigenvalue(self) -> float:
+        return definiteness.least_eigenvalue_bound(self.matrix) if self.sign > 0 else 0.0
+
+    def value(self, x: Array) -> Numeric:
+        return self.forward(x)[0]
+
+    def forward(self, x: Array) -> tuple[Numeric, Any]:
+        if x.ndim == 1:
+            product = self.matrix @ x
+            return x @ product, product
+        product = (self.matrix @ x.T).T
+        return np.vecdot(x, product), product
+
+    def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
+        return (2 * memo,)
+
+    def pull_back(self, adjoint: Numeric, memo: Any, x: Array) -> tuple[Any, ...]:
+        return (per_row(2 * adjoint) * memo,)
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        if args[0].ndim > 1:
+            return super().hessian_product(adjoint, memo, args, tangents)
+        return [2 * adjoint * (self.matrix @ tangents[0])]
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        x = ranges[0]
+        if self.sign:
+            return Interval.spanning(np.array(0.0), np.array(self.sign * np.inf))
+        if x.lo.ndim > 1:
+            return super().bounds(ranges)
+        terms = x.times(LinearMap(x.lo.size, slice(0, x.lo.size), self.matrix).image(x))
+        return Interval(terms.lo.sum(), terms.hi.sum())
+
+    def curvature(self, ranges: Ranges) -> tuple[Mask, Mask]:
+        return self.sign > 0, self.sign < 0
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        entries = 1 if self.matrix.min() >= 0 else -1 if self.matrix.max() <= 0 else 0
+        direction = entries * ranges[0].sign()
+        return direction > 0, direction < 0
+
+    def modulus(self) -> float:
+        return 2 * self._least_eigenvalue
+
+    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
+        # The cone is well scaled only when what is squared is near 1.
+        cp, unit = conic.cp, float(abs(self.matrix.diagonal()).mean()) or 1.0
+        root = self.root / np.sqrt(unit)
+        return self.sign * unit * each_row(cp, x, lambda row: cp.sum_squares(root @ row))
+
+
+class QuadForm(Atom):
+    """quad_form as written. It lowers to a `Quadratic`, which is kept while its matrix is."""
+
+    name = "quad_form"
+
+    def __init__(self, trusted: bool) -> None:
+        self.trusted = trusted
+        self._latest: tuple[Matrix, Quadratic] | None = None
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        x = np.ravel(dense(arrays[0]))
+        return x @ (arrays[1] @ x)
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        x, matrix = args
+        if self._latest is None or self._latest[0] is not matrix:
+            self._latest = matrix, Quadratic(matrix, self.trusted)
+        return graph.apply(self._latest[1], [x], 1, call)
+
+
+class QuadOverLin(Reduction):
+    name = "quad_over_lin"
+    convex = True
+    domains = (None, Domain.STEEP)
+    degree = 1.0
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        return self.value(*(np.ravel(dense(array)) for array in arrays))
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        x, y = map(as_form, args)
+        if y.terms or y.offset <= 0:
+            return graph.apply(self, [x, y], 1, call)
+        return graph.apply(SumSquares(), [x], 1).scaled(1 / y.offset)
+
+    def value(self, x: Array, y: Array) -> Numeric:
+        return np.vecdot(x, x) / np.where(y < 0, np.nan, y + 0.0)[..., 0]
+
+    def partials(self, memo: Any, x: Array, y: Array) -> tuple[Numeric, ...]:
+        return 2 * x / y, -per_row(memo) / y
+
+    def bounds(self, ranges: Ranges) -> Interval:
+        return Interval(np.array(0.0), np.array(np.inf))
+
+    def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        return (False, True) if index else ranges[0].signs()
+
+    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
+        cp = conic.cp
+        if x.ndim == 1:
+            return cp.quad_over_lin(x, y[0])
+        return cp.hstack([cp.quad_over_lin(x[i], y[i, 0]) for i in range(x.shape[0])])
+
+
+def from_inner_product(left: Form, right: Form) -> tuple[Atom, Form] | None:
+    """The atom and argument that equal left·right, if that is x·x or x·(Qx)."""
+    if left.equals(right):
+        return SumSquares(), left
+    for product, x in ((left, right), (right, left)):
+        for node in product.terms:
+            is_product = isinstance(node.atom, linear.MatrixProduct) and node.atom.count == 1
+            if is_product and product.equals(node.form()) and node.args[0].equals(x):
+                return Quadratic(node.atom.matrix), x
+    return None
+
+
+class _SemidefiniteWrap(Alias):
+    pass
+
+
+@listed
+def sum_squares(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
+    """Σx²."""
+    return SumSquares()(x, axis, keepdims)
+
+
+@listed
+def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
+    """xᵀPx. Only the symmetric part of P counts."""
+    x, P = as_expression(x), as_expression(P)
+    if P.size == 1 and P.ndim < 2:
+        P = P.reshape(1, 1)
+    if P.shape != (x.size, x.size) or x.size != max(x.shape, default=1):
+        raise ModelError(
+            f"quad_form needs a vector of n entries and an n × n matrix, but {x} has shape "
+            f"{x.shape} and {P} has shape {P.shape}."
+        )
+    if P.has_variables:
+        return x.flatten() @ P @ x.flatten()
+    is_wrapped = isinstance(P, Call) and isinstance(P.atom, _SemidefiniteWrap)
+    return Call(QuadForm(assume_PSD or is_wrapped), (x, P), ())
+
+
+@listed
+def psd_wrap(P: Any) -> Expression:
+    """P, with your word that it is positive semidefinite, for when that cannot be checked."""
+    P = as_expression(P)
+    if P.ndim != 2 or P.shape[0] != P.shape[1]:
+        raise ModelError(f"psd_wrap needs a square matrix, but {P} has shape {P.shape}.")
+    return Call(_SemidefiniteWrap("psd_wrap"), (P, P), P.shape)
+
+
+@listed
+def quad_over_lin(x: Any, y: Any) -> Expression:
+    """Σx² / y, for a scalar y > 0."""
+    x, y = as_expression(x), as_expression(y)
+    if y.size != 1:
+        raise ModelError(f"quad_over_lin needs a scalar denominator, but {y} has shape {y.shape}.")
+    return Call(QuadOverLin(), (x, y), ())

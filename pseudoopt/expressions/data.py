@@ -1,0 +1,112 @@
+"""Checks users' numbers and copies them into the arrays that a model holds."""
+
+import functools
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from pseudoopt.arrays import Matrix, Shape, is_sparse
+from pseudoopt.errors import ModelError
+
+MAX_ENTRIES = 200_000_000
+
+
+def check_size(shape: Shape, what: str) -> int:
+    size = 1
+    for length in shape:
+        size *= length
+    if size > MAX_ENTRIES:
+        raise ModelError(
+            f"{what} would have shape {shape}, past the limit of {MAX_ENTRIES:,} entries. "
+            "Check for an unintended broadcast, or split the model."
+        )
+    return size
+
+
+def to_array(value: Any, what: str, allow_infinite: bool = False) -> Matrix:
+    """A float64 copy, so that later edits by the user cannot outdate a proof."""
+    if _is_sparse_frame(value):
+        value = value.sparse.to_coo()
+    if is_sparse(value) and value.ndim == 1:
+        value = value.toarray()
+    try:
+        if value is None or isinstance(value, str | bytes):
+            raise TypeError(f"got {value!r}")
+        if np.iscomplexobj(value):
+            raise TypeError("complex numbers are not supported")
+        if is_sparse(value):
+            data = scipy.sparse.csr_array(value, dtype=float, copy=True)
+            data.sum_duplicates()
+        elif isinstance(value, np.ma.MaskedArray):
+            data = np.array(value.astype(float).filled(np.nan))
+        else:
+            data = np.array(value, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        raise ModelError(
+            f"{what} must be real numbers, with no text or missing values ({error})."
+        ) from None
+    entries = data.data if is_sparse(data) else data
+    bad = np.isnan(entries) if allow_infinite else ~np.isfinite(entries)
+    if bad.any():
+        raise ModelError(_describe_bad_entry(data, bad, what))
+    return data
+
+
+def _describe_bad_entry(data: Matrix, bad: Any, what: str) -> str:
+    if is_sparse(data):
+        first, listed = int(bad.argmax()), data.tocoo()
+        entry, where = listed.data[first], (listed.row[first], listed.col[first])
+    else:
+        where = np.unravel_index(bad.argmax(), bad.shape)  # type: ignore[assignment]
+        entry = data[where]
+    place = f" of shape {data.shape}, at {[int(i) for i in where]}," if data.shape else ""
+    kind = "NaN" if np.isnan(entry) else "inf"
+    return f"{what}{place} holds {kind}. Drop or fill the entries that are not finite."
+
+
+def _is_sparse_frame(value: Any) -> bool:
+    return type(value).__name__ == "DataFrame" and hasattr(value, "sparse")
+
+
+def labels_of(value: Any) -> tuple[Any, ...]:
+    """The index (and columns) of a pandas object."""
+    return tuple(value.axes) if hasattr(value, "iloc") else ()
+
+
+def check_label_order(axes: Iterable[Any]) -> None:
+    """Refuse pandas data that lists the same labels in two orders, as a model is positional."""
+    first_seen: dict[frozenset[Any], Any] = {}
+    for axis in axes:
+        other = first_seen.setdefault(frozenset(axis), axis)
+        if len(other) == len(axis) and not other.equals(axis):
+            raise ModelError(
+                f"pandas data lists the same labels in different orders: {list(other[:6])} and "
+                f"{list(axis[:6])}. Put them in one order with .reindex() or .loc[]."
+            )
+
+
+def teach_pandas_to_defer(expression_type: type) -> None:
+    """Make `series @ expression` reach the expression.
+
+    pandas honours `__pandas_priority__` for every operator but `@`, so its `dot` is wrapped,
+    with no change for other operands. pandas is never imported for this.
+    """
+    pandas = sys.modules.get("pandas")
+    for name in ("Series", "DataFrame"):
+        container = getattr(pandas, name, None)
+        if container is not None and not hasattr(container.dot, "defers_to_pseudoopt"):
+            container.dot = _deferring(container.dot, expression_type)
+
+
+def _deferring(dot: Callable[..., Any], expression_type: type) -> Callable[..., Any]:
+    @functools.wraps(dot)
+    def deferring_dot(self: Any, other: Any) -> Any:
+        if isinstance(other, expression_type):
+            return other.__rmatmul__(self)  # type: ignore[attr-defined]
+        return dot(self, other)
+
+    deferring_dot.defers_to_pseudoopt = True  # type: ignore[attr-defined]
+    return deferring_dot

@@ -1,0 +1,227 @@
+"""Linear maps that stay as small as their structure: picks, dense blocks or sparse blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import scipy.sparse
+
+from pseudoopt.arrays import Array, Matrix, Numeric, dense, filled, is_sparse
+from pseudoopt.expressions.intervals import Interval
+
+# Below this many entries a dense block is quicker than a sparse one, whatever its zeros.
+_ALWAYS_DENSE = 4096
+
+
+class LinearMap:
+    """v ↦ weights · v[columns].
+
+    `weights` is a number or a vector when each row picks one entry (`is_pick`), and else a dense
+    or sparse matrix whose `columns` are distinct. A map is never changed once made.
+    """
+
+    __slots__ = ("columns", "is_pick", "rows", "weights")
+
+    def __init__(self, rows: int, columns: slice | Array, weights: Matrix = 1.0) -> None:
+        self.rows, self.columns, self.weights = rows, columns, weights
+        self.is_pick = isinstance(weights, float) or weights.ndim < 2
+
+    @classmethod
+    def from_entries(cls, rows: int, row: Array, column: Array, weight: Array) -> LinearMap:
+        if row.size == rows and np.array_equal(row, np.arange(rows)):
+            return cls(rows, _compact(column), weight)
+        used, position = np.unique(column, return_inverse=True)
+        if used.size == 0:
+            return cls(rows, np.zeros(rows, dtype=int), 0.0)
+        if rows * used.size <= max(_ALWAYS_DENSE, 4 * weight.size):
+            flat = np.bincount(row * used.size + position, weight, rows * used.size)
+            return cls(rows, _compact(used), flat.reshape(rows, used.size))
+        block = scipy.sparse.csr_array((weight, (row, position)), shape=(rows, used.size))
+        return cls(rows, _compact(used), block)
+
+    @classmethod
+    def total(cls, maps: Sequence[LinearMap]) -> LinearMap:
+        first = maps[0]
+        if len(maps) == 1:
+            return first
+        if all(m.is_pick == first.is_pick and _same(m.columns, first.columns) for m in maps[1:]):
+            weights = sum((m.weights for m in maps[1:]), first.weights)
+            return cls(first.rows, first.columns, weights)
+        return cls.placed(first.rows, [(0, m) for m in maps])
+
+    @classmethod
+    def placed(cls, rows: int, maps: Sequence[tuple[int, LinearMap]]) -> LinearMap:
+        """The sum of maps, each moved down to start at a given row."""
+        entries = [m.entries() for _, m in maps]
+        row = np.concatenate([e[0] + top for e, (top, _) in zip(entries, maps, strict=True)])
+        column, weight = (np.concatenate([e[part] for e in entries]) for part in (1, 2))
+        return cls.from_entries(rows, row, column, weight)
+
+    def column_indices(self) -> Array:
+        columns = self.columns
+        return np.arange(columns.start, columns.stop) if isinstance(columns, slice) else columns
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """Rows, columns and weights. Picks list their zeros too."""
+        columns = self.column_indices()
+        if self.is_pick:
+            return np.arange(self.rows), columns, filled(self.weights, self.rows)
+        if is_sparse(self.weights):
+            listed = self.weights.tocoo()
+            kept = listed.data != 0
+            return listed.row[kept].astype(int), columns[listed.col[kept]], listed.data[kept]
+        row, position = np.nonzero(self.weights)
+        return row, columns[position], self.weights[row, position]
+
+    def as_picks(self) -> LinearMap | None:
+        """The same map as picks, if no row has two entries."""
+        if self.is_pick:
+            return self
+        stored = self.weights.data if is_sparse(self.weights) else self.weights
+        if np.count_nonzero(stored) > self.rows:
+            return None
+        row, column, weight = self.entries()
+        if np.any(row[1:] == row[:-1]):
+            return None
+        columns, weights = np.full(self.rows, self.column_indices()[0]), np.zeros(self.rows)
+        columns[row], weights[row] = column, weight
+        return LinearMap(self.rows, _compact(columns), weights)
+
+    def matrix(self, width: int) -> Matrix:
+        """The map over all `width` columns, dense only if it is small or dense already."""
+        if not self.is_pick and _same(self.columns, slice(0, width)):
+            return self.weights
+        row, column, weight = self.entries()
+        if self.rows * width <= max(_ALWAYS_DENSE, 4 * weight.size, width):
+            matrix = np.zeros((self.rows, width))
+            matrix[row, column] = weight
+            return matrix
+        return scipy.sparse.csr_array((weight, (row, column)), shape=(self.rows, width))
+
+    def stored_size(self) -> int:
+        return self.rows if self.is_pick else int(self.weights.size)
+
+    def is_zero(self) -> bool:
+        return not np.count_nonzero(self.weights.data if is_sparse(self.weights) else self.weights)
+
+    def weight_span(self) -> tuple[float, float]:
+        if isinstance(self.weights, float):
+            return self.weights, self.weights
+        return self.weights.min(), self.weights.max()
+
+    def scaled(self, factor: Numeric) -> LinearMap:
+        """Each row times a factor: one number, or one for each row."""
+        if self.is_pick or isinstance(factor, float):
+            return LinearMap(self.rows, self.columns, self.weights * factor)
+        weights = self.weights * factor[:, None]
+        return LinearMap(
+            self.rows, self.columns, weights.tocsr() if is_sparse(weights) else weights
+        )
+
+    def absolute(self) -> LinearMap:
+        return LinearMap(self.rows, self.columns, abs(self.weights))
+
+    def take(self, rows: Array) -> LinearMap:
+        if not self.is_pick:
+            return LinearMap(rows.size, self.columns, self.weights[rows])
+        columns = self.columns
+        picked = rows + columns.start if isinstance(columns, slice) else columns[rows]
+        weights = self.weights if isinstance(self.weights, float) else self.weights[rows]
+        return LinearMap(rows.size, _compact(picked), weights)
+
+    def premultiplied(self, matrix: Matrix) -> LinearMap:
+        """`matrix` @ this map."""
+        rows = matrix.shape[0]
+        if not self.is_pick:
+            product = matrix @ self.weights
+        elif isinstance(self.columns, slice):
+            is_identity = isinstance(self.weights, float) and self.weights == 1.0
+            product = matrix if is_identity else matrix * self.weights
+        else:
+            used, position = np.unique(self.columns, return_inverse=True)
+            if rows == 1:
+                summed = np.bincount(position, dense(matrix)[0] * self.weights, used.size)
+                return LinearMap(1, _compact(used), summed[None])
+            spread = LinearMap(self.rows, position, self.weights).matrix(used.size)
+            return LinearMap(used.size, _compact(used)).premultiplied(matrix @ spread)
+        if is_sparse(product):
+            small = rows == 1 or rows * product.shape[1] <= _ALWAYS_DENSE
+            product = product.toarray() if small else product.tocsr()
+        return LinearMap(rows, self.columns, product)
+
+    def apply(self, vectors: Array) -> Array:
+        """The map of a vector, or of each column of a matrix."""
+        picked = vectors[self.columns]
+        return (self.weights * picked.T).T if self.is_pick else self.weights @ picked
+
+    def add_transposed(self, vectors: Array, out: Array) -> None:
+        """out += mapᵀ · vectors."""
+        if not self.is_pick:
+            out[self.columns] += self.weights.T @ vectors
+        elif isinstance(self.columns, slice):
+            out[self.columns] += (self.weights * vectors.T).T
+        else:
+            np.add.at(out, self.columns, (self.weights * vectors.T).T)
+
+    def image(self, interval: Interval) -> Interval:
+        lo, hi = interval.lo[self.columns], interval.hi[self.columns]
+        weights = self.weights
+        if isinstance(weights, float) and weights:
+            lo, hi = weights * lo, weights * hi
+            return Interval(lo, hi) if weights > 0 else Interval(hi, lo)
+        if self.is_pick:
+            return Interval(_lowest(weights, lo, hi), -_lowest(-weights, lo, hi))
+        if is_sparse(weights):
+            column, data = weights.indices, weights.data
+            row = np.repeat(np.arange(self.rows), np.diff(weights.indptr))
+            least = np.bincount(row, _lowest(data, lo[column], hi[column]), self.rows)
+            most = -np.bincount(row, _lowest(-data, lo[column], hi[column]), self.rows)
+            return Interval(least, most)
+        return Interval(_lowest(weights, lo, hi).sum(1), -_lowest(-weights, lo, hi).sum(1))
+
+    def fingerprint(self) -> Hashable:
+        columns = self.columns
+        place = (columns.start, columns.stop) if isinstance(columns, slice) else digest(columns)
+        return place, digest(self.weights)
+
+    def equals(self, other: LinearMap) -> bool:
+        return (
+            self.is_pick == other.is_pick
+            and _same(self.columns, other.columns)
+            and equal_data(self.weights, other.weights)
+        )
+
+
+def digest(data: Matrix) -> Hashable:
+    """A cheap key that equal arrays share. Large arrays are sampled, so it can collide."""
+    if isinstance(data, float):
+        return data
+    flat = data.data if is_sparse(data) else data.reshape(-1)
+    return data.shape, flat[:: 1 + flat.size // 2048].tobytes()
+
+
+def equal_data(first: Matrix, second: Matrix) -> bool:
+    if first is second:
+        return True
+    if np.shape(first) != np.shape(second) or is_sparse(first) != is_sparse(second):
+        return False
+    return not (first != second).nnz if is_sparse(first) else bool(np.all(first == second))
+
+
+def _lowest(weights: Numeric, lo: Array, hi: Array) -> Array:
+    """The least of weight × entry over [lo, hi], where a zero weight ignores an infinite end."""
+    return weights * np.where(weights > 0, lo, np.where(weights < 0, hi, 0.0))
+
+
+def _compact(columns: Array) -> slice | Array:
+    first, count = int(columns[0]), columns.size
+    if count == 1 or (columns[-1] - first == count - 1 and (np.diff(columns) == 1).all()):
+        return slice(first, first + count)
+    return columns
+
+
+def _same(first: slice | Array, second: slice | Array) -> bool:
+    if isinstance(first, slice) or isinstance(second, slice):
+        return isinstance(first, slice) and isinstance(second, slice) and first == second
+    return np.array_equal(first, second)
