@@ -1,0 +1,1 @@
+"""Turns expressions into forms, and forms into tapes, linear programs and CVXPY programs."""

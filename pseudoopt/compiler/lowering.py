@@ -1,0 +1,134 @@
+"""Lowers expression trees to the normal form, over one flat vector of all their variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import Array, dense, is_sparse
+from pseudoopt.atoms.arithmetic import SignedSum
+from pseudoopt.atoms.atom import as_form
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions import data, trees
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.linear_maps import LinearMap
+
+
+class Lowering:
+    """The forms of some expressions. Only what depends on a parameter is ever lowered again."""
+
+    def __init__(self, roots: Sequence[Expression]) -> None:
+        order = trees.walk(roots)
+        self.variables = trees.variables_in(order)
+        limits = [side for v in self.variables for side in v.bounds if side is not None]
+        if limits:
+            roots = [*roots, *limits]
+            order = trees.walk(roots)
+        self.parameters = trees.parameters_in(order)
+        self.blocks: list[slice] = []
+        size = 0
+        for variable in self.variables:
+            self.blocks.append(slice(size, size + variable.size))
+            size += variable.size
+        self.size = size
+        self.graph = Graph(size)
+        self._order = order
+        self._absorbed = _inner_sums(order, roots)
+        self._labelled = [node for node in order if getattr(node, "labels", ())]
+        self._lowered: dict[int, Any] = {}
+        self._parameter_values: list[Any] | None = None
+
+    def refresh(self) -> bool:
+        """Bring the forms up to date with the parameters, and say whether anything changed."""
+        values, previous = [p.stored for p in self.parameters], self._parameter_values
+        if previous is not None and all(a is b for a, b in zip(values, previous, strict=True)):
+            return False
+        for parameter in self.parameters:
+            if parameter.stored is None:
+                raise ModelError(f"The parameter {parameter} has no value. Set {parameter}.value.")
+        if previous is None or any(p.labels for p in self.parameters):
+            leaves = self._labelled + self.parameters
+            data.check_label_order(axis for leaf in leaves for axis in leaf.labels)
+        self._parameter_values = None
+        self.graph.forget_passing_nodes()
+        if previous is None:
+            for variable, block in zip(self.variables, self.blocks, strict=True):
+                terms = {self.graph.unknowns: LinearMap(variable.size, block)}
+                self._lowered[id(variable)] = Form(variable.size, terms, 0.0, variable)
+        for node in self._order:
+            if (previous is None or node.has_parameters) and id(node) not in self._absorbed:
+                self.graph.keep_nodes = not node.has_parameters
+                self._lower(node)
+        self.graph.keep_nodes = False
+        self._parameter_values = values
+        return True
+
+    def form(self, root: Expression) -> Form:
+        return as_form(self._lowered[id(root)])
+
+    def bounds(self) -> tuple[Array, Array]:
+        """What the variables' own attributes say."""
+        lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
+        for variable, block in zip(self.variables, self.blocks, strict=True):
+            for side, limits in zip(variable.bounds, (lower, upper), strict=True):
+                if side is not None:
+                    limit = dense(self._lowered[id(side)])
+                    limits[block] = np.broadcast_to(limit, variable.shape).ravel()
+            if variable.nonneg:
+                np.maximum(lower[block], 0.0, out=lower[block])
+            if variable.nonpos:
+                np.minimum(upper[block], 0.0, out=upper[block])
+        return lower, upper
+
+    def _lower(self, node: Any) -> None:
+        lowered = self._lowered
+        if not node.args:
+            if not node.has_variables:
+                lowered[id(node)] = node.stored
+        elif not node.has_variables:
+            value = node.atom.evaluate(node, *[lowered[id(arg)] for arg in node.args])
+            if not np.isfinite(value.data if is_sparse(value) else value).all():
+                raise ModelError(f"{node} is NaN or infinite. Check the data that goes into it.")
+            lowered[id(node)] = value
+        else:
+            if isinstance(node.atom, SignedSum):
+                form = self._sum(node)
+            else:
+                form = node.atom.lower(node, self.graph, *[lowered[id(arg)] for arg in node.args])
+            if form.source is None:
+                form.source = node
+            lowered[id(node)] = form
+
+    def _sum(self, root: Any) -> Form:
+        """A whole chain of additions at once, which keeps a long one linear in time."""
+        parts, stack = [], [(root, 1.0)]
+        while stack:
+            node, sign = stack.pop()
+            if node is root or id(node) in self._absorbed:
+                signs = [sign * own for own in node.atom.signs]
+                stack.extend(zip(node.args[::-1], signs[::-1], strict=True))
+            else:
+                form = as_form(self._lowered[id(node)])
+                parts.append(self.graph.broadcast(form, node.shape, root.shape).scaled(sign))
+        return self.graph.batched(Form.total(parts))
+
+
+def _inner_sums(order: list[Any], roots: Sequence[Expression]) -> set[int]:
+    """The sums whose only use is in another sum."""
+    inner, used = set(), {id(root) for root in roots}
+    for node in order:
+        for arg in node.args:
+            if id(arg) in used:
+                inner.discard(id(arg))
+            elif _is_sum(arg) and _is_sum(node):
+                inner.add(id(arg))
+            used.add(id(arg))
+    return inner
+
+
+def _is_sum(node: Any) -> bool:
+    return bool(node.args) and node.has_variables and isinstance(node.atom, SignedSum)
