@@ -1,3 +1,115 @@
-"""Pseudoconvex and fractional programs, solved with a proof."""
+"""A modelling language for pseudoconvex and fractional programs, with proofs of optimality."""
+
+# The atoms go first: the expression classes look them up lazily.
+from pseudoopt import atoms as _atoms  # noqa: F401, I001
+from pseudoopt.analysis.tags import tags_of as _tags_of
+from pseudoopt.atoms.arithmetic import multiply
+from pseudoopt.atoms.exponential import (
+    entr,
+    exp,
+    kl_div,
+    log,
+    log1p,
+    log_sum_exp,
+    logistic,
+    rel_entr,
+    xexp,
+)
+from pseudoopt.atoms.linear import cumsum, matmul, mean, sum
+from pseudoopt.atoms.means import geo_mean, harmonic_mean, prod
+from pseudoopt.atoms.norms import dist_ratio, norm, norm1, norm2, norm_inf, pnorm
+from pseudoopt.atoms.piecewise import (
+    abs,
+    huber,
+    max,
+    maximum,
+    min,
+    minimum,
+    neg,
+    pos,
+    sum_largest,
+    sum_smallest,
+)
+from pseudoopt.atoms.powers import inv_pos, power, sqrt, square
+from pseudoopt.atoms.quadratic import psd_wrap, quad_form, quad_over_lin, sum_squares
+from pseudoopt.atoms.steps import ceil, floor, length, sign
+from pseudoopt.atoms.structure import diag, diff, hstack, reshape, trace, vstack
+from pseudoopt.atoms.external import assume, function
+from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
+from pseudoopt.expressions.constraints import Ball, Box, Constraint, Simplex
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.leaves import Constant, Parameter, Variable
+from pseudoopt.expressions.objectives import Maximize, Minimize
 
 __version__ = "0.1.0"
+
+Expression.tagger = staticmethod(_tags_of)
+
+__all__ = [
+    "Ball",
+    "Box",
+    "Constant",
+    "Constraint",
+    "Expression",
+    "Maximize",
+    "Minimize",
+    "ModelError",
+    "NotProvedError",
+    "NotProvedWarning",
+    "Parameter",
+    "Simplex",
+    "Variable",
+    "abs",
+    "assume",
+    "ceil",
+    "cumsum",
+    "diag",
+    "diff",
+    "dist_ratio",
+    "entr",
+    "exp",
+    "floor",
+    "function",
+    "geo_mean",
+    "harmonic_mean",
+    "hstack",
+    "huber",
+    "inv_pos",
+    "kl_div",
+    "length",
+    "log",
+    "log1p",
+    "log_sum_exp",
+    "logistic",
+    "matmul",
+    "max",
+    "maximum",
+    "mean",
+    "min",
+    "minimum",
+    "multiply",
+    "neg",
+    "norm",
+    "norm1",
+    "norm2",
+    "norm_inf",
+    "pnorm",
+    "pos",
+    "power",
+    "prod",
+    "psd_wrap",
+    "quad_form",
+    "quad_over_lin",
+    "rel_entr",
+    "reshape",
+    "sign",
+    "sqrt",
+    "square",
+    "sum",
+    "sum_largest",
+    "sum_smallest",
+    "sum_squares",
+    "trace",
+    "vstack",
+    "xexp",
+]

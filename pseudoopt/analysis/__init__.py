@@ -1,0 +1,1 @@
+"""Proves facts about forms. Everything is stated for minimising; "unknown" is always allowed."""

@@ -1,0 +1,191 @@
+"""Reduces the objective to the simplest function with the same minimisers, and classifies it."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pseudoopt.analysis import logarithms, monotone, ratios
+from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.outer import Outer, Stage
+from pseudoopt.analysis.patterns import Term, row_groups, single_term
+from pseudoopt.analysis.proofs import Proof
+from pseudoopt.analysis.ratios import Ratio
+from pseudoopt.analysis.region import Region
+from pseudoopt.analysis.settling import settled
+from pseudoopt.analysis.verdicts import Grade, claimed_grade, smallest_blocker, verdict
+from pseudoopt.atoms.arithmetic import Divide
+from pseudoopt.atoms.atom import Smoothness
+from pseudoopt.atoms.exponential import Exp
+from pseudoopt.atoms.piecewise import Max
+from pseudoopt.atoms.powers import Power
+from pseudoopt.expressions.forms import Form, describe, nodes_of
+
+
+class Kind(enum.Enum):
+    CONVEX = "convex"
+    RATIO = "a ratio"
+    RATIOS = "a maximum of ratios"
+    PSEUDOCONVEX = "pseudoconvex on your word"
+    QUASICONVEX = "quasiconvex"
+    UNPROVED = "unproved"
+
+
+@dataclass(eq=False)
+class Goal:
+    """Minimise `core`. The objective, negated if it is maximised, is `outer(core)`."""
+
+    kind: Kind
+    facts: Facts
+    written: Form
+    core: Form
+    outer: Outer
+    ratio: Ratio | None = None  # `core` is this, or the largest of its rows
+    needs_level: bool = False  # whether the proof waits for N − θD to be convex at the answer
+    sense: int = 1
+
+    def __post_init__(self) -> None:
+        self.smoothness = self.facts.smoothness(self.core)
+
+    def unproved(self) -> Goal:
+        return replace(self, kind=Kind.UNPROVED, ratio=None, needs_level=False)
+
+    def blocker(self) -> str:
+        return describe(smallest_blocker(self.facts, self.written.signed(self.sense)))
+
+    def proof(self) -> Proof:
+        facts, form = self.facts, self.written.signed(self.sense)
+        if found := verdict(facts, form, self.sense):
+            return found.proof
+        if self.ratio is None:
+            return Proof(form, "not proved", f"no rule covers {self.blocker()}")
+        numerator, denominator, _ = self.ratio
+        shown = numerator.signed(self.sense)
+        given = [facts.proof(shown), facts.proof(denominator), facts.range_proof(denominator)]
+        side = "convex" if self.sense > 0 else "concave"
+        rule = f"a stationary point with value θ is a global optimum if N − θ·D is {side}"
+        return Proof(form, "fractional", rule, given)
+
+
+def find_goal(region: Region, objective: Form, sense: int) -> Goal:
+    """`objective` is to be minimised, and `sense` is −1 if the user wrote its negative."""
+    goal = _reduce(region.facts(), objective)
+    is_stuck = goal.kind is Kind.UNPROVED or (goal.needs_level and not _is_promising(goal))
+    if is_stuck and not region.is_plainly_empty:
+        goal = _reduce(region.facts(thorough=True), objective)
+    goal.sense = sense
+    return goal
+
+
+def _is_promising(goal: Goal) -> bool:
+    """Whether a better bound on the numerator would add nothing to the level certificate."""
+    return goal.ratio is not None and goal.facts.is_convex(goal.ratio.numerator)
+
+
+def _reduce(facts: Facts, objective: Form) -> Goal:
+    written = settled(facts, objective)
+    core, outer = written, Outer()
+    while (term := single_term(facts.graph, core)) and (stage := _peelable(facts, core, term)):
+        core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)
+    goal = Goal(Kind.CONVEX, facts, written, core, outer)
+    if facts.is_convex(core):
+        return goal
+    if term is not None and claimed_grade(term, 1) is Grade.PSEUDO:
+        return replace(goal, kind=Kind.PSEUDOCONVEX)
+    ratio = ratios.positive_ratio(facts, core)
+    attempts: list[Callable[[], Goal | None]] = [
+        lambda: ratio and _proved_ratio(goal, ratio),
+        lambda: term and _through_logarithm(goal, term),
+        lambda: ratio and _fractional(goal, ratio),
+        lambda: term and _largest_ratio(goal, term),
+    ]
+    for attempt in attempts:
+        if (found := attempt()) is not None:
+            return found
+    is_quasiconvex = verdict(facts, core) and not any(
+        n.atom and n.atom.claim for n in nodes_of([core])
+    )
+    return replace(goal, kind=Kind.QUASICONVEX if is_quasiconvex else Kind.UNPROVED)
+
+
+def _peelable(facts: Facts, form: Form, term: Term) -> Stage | None:
+    atom, shape = term.atom, monotone.course(facts, term)
+    if shape is None or not atom.is_strict or atom.smoothness > Smoothness.SMOOTH:
+        return None
+    direction, (lo, hi) = shape.direction(), shape.reach
+    if not direction:
+        return None
+    return Stage(atom, term.weight[0], term.offset[0], direction, lo[0], hi[0])
+
+
+def _with_ratio(goal: Goal, ratio: Ratio, stage: Stage | None = None) -> Goal:
+    """The goal of minimising the bare N/D, which `stage` or the offset maps to the old core."""
+    bare, outer = Ratio(*ratio[:2]), goal.outer
+    if stage is not None or ratio.offset:
+        outer = outer.around(stage or Stage(None, 1.0, ratio.offset))
+    core = goal.facts.graph.apply(Divide(), bare[:2])
+    return replace(goal, kind=Kind.RATIO, core=core, outer=outer, ratio=bare)
+
+
+def _proved_ratio(goal: Goal, ratio: Ratio) -> Goal | None:
+    if ratios.pseudoconvexity(goal.facts, ratio):
+        return _with_ratio(goal, ratio)
+    roots = ratios.square_roots(goal.facts, ratio)
+    if roots is None or not ratios.pseudoconvexity(goal.facts, roots[1]):
+        return None
+    return _with_ratio(goal, roots[1], Stage(Power(2.0), roots[0], ratio.offset, roots[0], 0.0))
+
+
+def _fractional(goal: Goal, ratio: Ratio) -> Goal | None:
+    stage, squared = None, ratios.squares(goal.facts.graph, ratio)
+    if squared is not None and (sign := goal.facts.range(squared.numerator).sign()):
+        stage, ratio = Stage(Power(0.5), sign, ratio.offset, sign, 0.0), squared
+    if not ratios.has_convex_levels(goal.facts, ratio):
+        return None
+    return replace(_with_ratio(goal, ratio, stage), needs_level=True)
+
+
+def _through_logarithm(goal: Goal, term: Term) -> Goal | None:
+    found = logarithms.is_product(term) and logarithms.logarithm(goal.facts, term)
+    if not found:
+        return None
+    weight = float(term.weight[0] * found[1][0])
+    direction = 1 if weight > 0 else -1
+    core = found[0].signed(direction)
+    if not goal.facts.is_convex(core):
+        return None
+    return replace(
+        goal, core=core, outer=goal.outer.around(Stage(Exp(), weight, term.offset[0], direction))
+    )
+
+
+def _largest_ratio(goal: Goal, term: Term) -> Goal | None:
+    if not isinstance(term.atom, Max) or term.weight[0] < 0:
+        return None
+    facts, entries, parts, needs_level = goal.facts, term.args[0], [], False
+    for rows in row_groups(entries):
+        group = entries.take(rows).pruned()
+        if facts.is_convex(group):
+            parts.append(Ratio(group, Form.constant(1.0, rows.size)))
+            continue
+        ratio = ratios.positive_ratio(facts, group)
+        if ratio is None:
+            return None
+        if not ratios.pseudoconvexity(facts, ratio):
+            if not ratios.has_convex_levels(facts, ratio):
+                return None
+            needs_level = True
+        parts.append(ratio)
+    numerator, denominator = (Form.stack([part[i] for part in parts]) for i in (0, 1))
+    offset = np.concatenate([np.broadcast_to(p.offset, p.numerator.size) for p in parts])
+    return replace(
+        goal,
+        kind=Kind.RATIOS,
+        core=facts.graph.apply(Max(), [entries], 1),
+        outer=goal.outer.around(Stage(None, term.weight[0], term.offset[0])),
+        ratio=Ratio(numerator, denominator, offset),
+        needs_level=needs_level,
+    )

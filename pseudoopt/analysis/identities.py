@@ -1,0 +1,112 @@
+"""Identities that turn a node which the composition rules refuse into one that they accept."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
+
+from pseudoopt.analysis import quadratics
+from pseudoopt.analysis.patterns import proportion, single_term
+from pseudoopt.arrays import everywhere
+from pseudoopt.atoms.arithmetic import Divide, Multiply
+from pseudoopt.atoms.exponential import Entropy, Exp, Log, XExp
+from pseudoopt.atoms.norms import PNorm
+from pseudoopt.atoms.powers import Power
+from pseudoopt.atoms.quadratic import QuadOverLin
+from pseudoopt.expressions.forms import Form, Node
+
+if TYPE_CHECKING:
+    from pseudoopt.analysis.facts import Facts
+
+
+class Identity(NamedTuple):
+    """`equal()` is the node in another form. If `sign` is not zero, its curvature is known."""
+
+    rule: str
+    equal: Callable[[], Form]
+    sign: int = 0
+
+
+def identity_for(facts: Facts, node: Node) -> Identity | None:
+    if isinstance(node.atom, Power) and 0.5 <= node.atom.p < 1:
+        return _root_of_squares(facts, node)
+    if isinstance(node.atom, Divide):
+        return _shifted_reciprocal(facts, node) or _squares_over_concave(facts, node)
+    if isinstance(node.atom, Multiply):
+        return _one_variable_product(facts, node)
+    return None
+
+
+def _deferred_root(facts: Facts, form: Form) -> tuple[Callable[[], Form], bool] | None:
+    """The slices whose squared norms give `form`, and whether they are affine.
+
+    The common case needs no factorisation until CVXPY asks for one.
+    """
+    if quadratics.is_plain_sum_of_squares(form) and quadratics.is_polynomial(form):
+        return lambda: quadratics.square_root_rows(facts.graph, form) or form, True
+    rows = quadratics.square_root_rows(facts.graph, form)
+    return None if rows is None else (lambda: rows, rows.is_affine)
+
+
+def _root_of_squares(facts: Facts, node: Node) -> Identity | None:
+    root = _deferred_root(facts, node.args[0])
+    if root is None:
+        return None
+
+    def equal() -> Form:
+        norm = facts.graph.apply(PNorm(2.0), [root[0]()], node.size)
+        return norm if node.atom.p == 0.5 else facts.graph.apply(Power(2 * node.atom.p), [norm])
+
+    return Identity("the root of a quadratic that is never negative is a norm", equal, int(root[1]))
+
+
+def _squares_over_concave(facts: Facts, node: Node) -> Identity | None:
+    numerator, denominator = node.args
+    if numerator.is_affine:
+        return None
+    for top in (1, -1):
+        root = _deferred_root(facts, numerator.scaled(top))
+        if root is None:
+            continue
+        bottom = facts.range(denominator).sign()
+        if not bottom or not everywhere(facts.curvature(denominator)[bottom > 0]):
+            return None
+
+        def equal(root: tuple = root, top: int = top, bottom: int = bottom) -> Form:
+            args = [root[0](), denominator.scaled(bottom)]
+            return facts.graph.apply(QuadOverLin(), args, node.size).scaled(top * bottom)
+
+        rule = "a quadratic that is never negative, over a positive concave function"
+        return Identity(rule, equal, top * bottom * root[1])
+    return None
+
+
+def _shifted_reciprocal(facts: Facts, node: Node) -> Identity | None:
+    numerator, denominator = node.args
+    factor = proportion(numerator, denominator)
+    if factor is None:
+        return None
+    remainder = numerator.offset - factor * denominator.offset
+    inverse = facts.graph.apply(Power(-1.0), [denominator])
+    rule = "it is a constant plus a multiple of 1 / its denominator"
+    return Identity(rule, lambda: inverse.scaled(remainder).shifted(factor))
+
+
+def _one_variable_product(facts: Facts, node: Node) -> Identity | None:
+    graph, (left, right) = facts.graph, node.args
+    if (factor := proportion(right, left)) is not None:
+        square = graph.apply(Power(2.0), [left]).scaled(factor)
+        rest = left.scaled(right.offset - factor * left.offset)
+        return Identity("it is a multiple of a square, plus a linear term", lambda: square + rest)
+    for plain, other in ((left, right), (right, left)):
+        term = single_term(graph, other)
+        if term is None or not isinstance(term.atom, Log | Exp):
+            continue
+        factor = proportion(plain, term.args[0], with_offset=True)
+        is_log = isinstance(term.atom, Log)
+        if factor is not None and (is_log or facts.range(term.args[0]).sign() > 0):
+            product = graph.apply(Entropy() if is_log else XExp(), term.args)
+            whole = product.scaled((-1 if is_log else 1) * factor * term.weight)
+            equal = whole + plain.scaled(term.offset)
+            return Identity(f"it is x·{term.atom.name}(x)", equal.pruned)
+    return None

@@ -1,0 +1,96 @@
+"""Rule 4: the logarithm of a product, as a sum."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.patterns import Term, arguments_at, single_term
+from pseudoopt.arrays import Array
+from pseudoopt.atoms.arithmetic import Divide, Multiply
+from pseudoopt.atoms.exponential import Exp, Log, Logistic, LogSumExp
+from pseudoopt.atoms.means import GeometricMean, Product
+from pseudoopt.atoms.powers import Power
+from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.linear_maps import LinearMap
+
+_MAX_FACTORS = 20_000
+
+
+def is_product(term: Term) -> bool:
+    return isinstance(term.atom, Multiply | Divide | Product | GeometricMean)
+
+
+def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
+    """log|atom(args)| and the sign of atom(args), if every factor has a known sign."""
+    size = term.weight.size
+    # Each factor is a form, and a map from its entries' logarithms to the rows of the result.
+    stack = _factors(term, LinearMap(size, slice(0, size)))
+    logs, negatives = [], np.zeros(size)
+    for _ in range(_MAX_FACTORS):
+        if not stack:
+            total = facts.graph.batched(Form.total(logs))
+            return total, np.where(np.round(negatives) % 2 == 0, 1.0, -1.0)
+        form, powers = stack.pop()
+        inner = None if form.has_offset() else single_term(facts.graph, form)
+        if inner is not None and _splits(facts, inner):
+            signs = np.sign(inner.weight)
+            logs.append(Form.constant(np.log(np.abs(inner.weight))).mapped(powers))
+            stack += _factors(inner, powers)
+        else:
+            positive, negative = facts.range(form).signs()
+            if not (positive | negative).all():
+                return None
+            signs = np.where(positive, 1.0, -1.0)
+            logs.append(
+                _log_of_factor(facts, form if positive.all() else form.scaled(signs)).mapped(powers)
+            )
+        negatives += powers.apply(signs < 0)
+    return None
+
+
+def _splits(facts: Facts, term: Term) -> bool:
+    if isinstance(term.atom, Power):
+        # A fractional power needs its base's own sign, which splitting would not keep apart.
+        sign = facts.range(term.args[0]).sign()
+        base = single_term(facts.graph, term.args[0])
+        is_compound = base is not None and is_product(base)
+        return sign > 0 and not is_compound if term.atom.domains else sign != 0
+    return is_product(term) and not isinstance(term.atom, GeometricMean)
+
+
+def _factors(term: Term, powers: LinearMap) -> list[tuple[Form, LinearMap]]:
+    atom, args = term.atom, term.args
+    if isinstance(atom, Multiply | Divide):
+        return [
+            (args[0], powers),
+            (args[1], powers.scaled(-1.0 if isinstance(atom, Divide) else 1.0)),
+        ]
+    if isinstance(atom, Power):
+        return [(args[0], powers.scaled(atom.p))]
+    width = args[0].size // term.weight.size
+    shares = atom.weights if isinstance(atom, GeometricMean) else np.ones(width)
+    row, column, weight = powers.entries()
+    columns = (column[:, None] * width + np.arange(width)).ravel()
+    spread = np.repeat(row, width), columns, np.outer(weight, shares).ravel()
+    return [(args[0], LinearMap.from_entries(powers.rows, *spread))]
+
+
+def _log_of_factor(facts: Facts, form: Form) -> Form:
+    graph = facts.graph
+    is_exponential = form.terms and all(isinstance(node.atom, Exp) for node in form.terms)
+    if is_exponential and np.min(form.offset) >= 0:
+        term = single_term(graph, form)
+        if term is not None and term.weight.min() > 0:
+            if not form.has_offset():
+                return term.args[0].shifted(np.log(term.weight))
+            if term.offset.min() > 0:
+                inner = term.args[0].shifted(np.log(term.weight / term.offset))
+                return graph.apply(Logistic(), [inner]).shifted(np.log(term.offset))
+        if form.size == 1 and all(c.weight_span()[0] >= 0 for c in form.terms.values()):
+            exponents = [Form.constant(np.log(form.offset))] if form.offset else []
+            for node, coefficient in form.terms.items():
+                _, rows, weights = coefficient.entries()
+                exponents.append(arguments_at(graph, node, rows)[0].shifted(np.log(weights)))
+            return graph.apply(LogSumExp(), [Form.stack(exponents)], 1)
+    return graph.apply(Log(), [form])

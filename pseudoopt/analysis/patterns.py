@@ -1,0 +1,95 @@
+"""Recognises the shapes that the rules speak of. Nothing here draws on the feasible set."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pseudoopt.arrays import Array, filled
+from pseudoopt.atoms.linear import Identity
+from pseudoopt.expressions.forms import Form, Node, substitute
+from pseudoopt.expressions.graph import Graph
+
+_ROUNDING = 1e-14
+_MAX_GROUPED_NODES = 500
+
+
+class Term(NamedTuple):
+    """A form that is weight·atom(args) + offset, entry by entry, with no zero weight."""
+
+    node: Node
+    args: tuple[Form, ...]
+    weight: Array
+    offset: Array
+
+    @property
+    def atom(self) -> Any:
+        return self.node.atom
+
+    def shapes(self) -> tuple[tuple[int, ...], ...]:
+        return self.atom.argument_shapes(self.weight.size, self.args)
+
+
+def single_term(graph: Graph, form: Form) -> Term | None:
+    if len(form.terms) != 1:
+        return None
+    ((node, coefficient),) = form.terms.items()
+    picks = None if node.is_affine else coefficient.as_picks()
+    if picks is None or not np.all(picks.weights):
+        return None
+    args = arguments_at(graph, node, picks.column_indices())
+    return Term(node, args, filled(picks.weights, form.size), form.offsets())
+
+
+def arguments_at(graph: Graph, node: Node, rows: Array) -> tuple[Form, ...]:
+    if not node.atom.is_rowwise:
+        return node.args
+    args = graph.arguments_at(node, rows)
+    return tuple(_unwrapped(arg) if arg.size == 1 else arg for arg in args)
+
+
+def _unwrapped(form: Form) -> Form:
+    held = {node: node.args[0] for node in form.terms if isinstance(node.atom, Identity)}
+    return substitute(form, held)
+
+
+def row_groups(form: Form) -> list[Array]:
+    """The rows, grouped by which nodes they use."""
+    if form.size == 1:
+        return [np.zeros(1, dtype=int)]
+    if len(form.terms) > _MAX_GROUPED_NODES:
+        return list(np.arange(form.size)[:, None])
+    used = np.zeros((form.size, len(form.terms)), dtype=bool)
+    for position, coefficient in enumerate(form.terms.values()):
+        row, _, weight = coefficient.entries()
+        used[row[weight != 0], position] = True
+    labels = np.unique(used, axis=0, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+
+
+def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | None:
+    """The factor for each row by which `base`'s terms give `form`'s, if there is one."""
+    if form.terms.keys() != base.terms.keys() or form.size != base.size or not form.terms:
+        return None
+    factor, largest = np.zeros(form.size), np.zeros(form.size)
+    pairs = []
+    for node, coefficient in base.terms.items():
+        (row, column, weight), mine = _live_entries(coefficient), _live_entries(form.terms[node])
+        if not (np.array_equal(row, mine[0]) and np.array_equal(column, mine[1])):
+            return None
+        pairs.append((row, weight, mine[2]))
+        factor[row], largest[row] = mine[2] / weight, 1.0
+    if with_offset:
+        pairs.append((np.arange(form.size), base.offsets(), form.offsets()))
+    is_exact = all(
+        (np.abs(mine - factor[row] * weight) <= _ROUNDING * np.abs(mine)).all()
+        for row, weight, mine in pairs
+    )
+    return factor if is_exact and largest.all() else None
+
+
+def _live_entries(coefficient: Any) -> tuple[Array, Array, Array]:
+    row, column, weight = coefficient.entries()
+    live = weight != 0
+    return row[live], column[live], weight[live]

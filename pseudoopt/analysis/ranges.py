@@ -1,0 +1,70 @@
+"""The range of each form over the feasible set."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import EPS, Shape, filled
+from pseudoopt.expressions.forms import Form, Node, nodes_of
+from pseudoopt.expressions.intervals import Interval
+
+Sharpen = Callable[[Form, Interval], Interval]
+
+
+class RangeTable:
+    """Interval arithmetic from a box. `sharpen` may tighten each form from the constraints."""
+
+    def __init__(self, unknowns: Node, box: Interval, sharpen: Sharpen | None = None) -> None:
+        self._nodes = {unknowns: box}
+        self._forms: dict[Form, Interval] = {}
+        self._sharpen = sharpen
+        self.was_consulted = False
+
+    def of(self, form: Form) -> Interval:
+        self.was_consulted = True
+        if form not in self._forms:
+            for node in nodes_of([form], self._nodes):
+                lo, hi = node.atom.bounds(ArgumentRanges(self, node.args, node.shapes))
+                self._nodes[node] = Interval(filled(lo, node.size), filled(hi, node.size))
+            interval = combine(form, self._nodes)
+            self._forms[form] = interval  # what a solve inside `sharpen` may rely on
+            if self._sharpen is not None and form.terms:
+                self._forms[form] = self._sharpen(form, interval)
+        return self._forms[form]
+
+
+def combine(form: Form, intervals: dict[Node, Interval]) -> Interval:
+    parts = [coefficient.image(intervals[node]) for node, coefficient in form.terms.items()]
+    if not parts:
+        return Interval(form.offsets(), form.offsets())
+    lo, hi = parts[0]
+    for part in parts[1:]:
+        lo, hi = lo + part.lo, hi + part.hi
+    if len(parts) > 1 or not all(c.is_pick for c in form.terms.values()):
+        lo, hi = np.fmax(lo, -np.inf), np.fmin(hi, np.inf)  # ∞ − ∞ leaves nothing known
+    return shifted(Interval(lo, hi), form.offset) if form.has_offset() else Interval(lo, hi)
+
+
+def shifted(interval: Interval, offset: Any) -> Interval:
+    """interval + offset, where an end that cancels to within rounding is exactly zero."""
+    rounding = 4 * EPS * np.abs(offset)
+    lo, hi = interval.lo + offset, interval.hi + offset
+    return Interval(
+        np.where(np.abs(lo) <= rounding, 0.0, lo), np.where(np.abs(hi) <= rounding, 0.0, hi)
+    )
+
+
+class ArgumentRanges(Sequence[Interval]):
+    """The ranges of an atom's arguments, computed only if the atom reads them."""
+
+    def __init__(self, table: RangeTable, args: Sequence[Form], shapes: Sequence[Shape]) -> None:
+        self._table, self._args, self._shapes = table, args, shapes
+
+    def __len__(self) -> int:
+        return len(self._args)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._table.of(self._args[index]).reshape(self._shapes[index])

@@ -1,0 +1,230 @@
+"""The feasible set: which constraints are proved convex, and the facts that they supply."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.geometry import curved_blocks
+from pseudoopt.analysis.levels import Rewritten, convex_conditions
+from pseudoopt.analysis.proofs import Proof
+from pseudoopt.analysis.ranges import RangeTable
+from pseudoopt.analysis.settling import settled
+from pseudoopt.analysis.sharpening import Sharpener
+from pseudoopt.arrays import Array, filled, is_sparse
+from pseudoopt.atoms.atom import Domain
+from pseudoopt.compiler.programs import Condition, Programs
+from pseudoopt.expressions.forms import Form, Node, describe, expanded, nodes_of
+from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.intervals import Interval
+from pseudoopt.sets.assembly import Curved
+from pseudoopt.sets.polyhedron import Polyhedron
+
+
+@dataclass(eq=False)
+class Requirement:
+    """`form <= 0` or `== 0`: a relation of the user's `constraint`, or the domain of a `node`."""
+
+    form: Form
+    equality: bool = False
+    constraint: Any = None
+    node: Node | None = None
+    is_barrier: bool = False
+
+    def __str__(self) -> str:
+        return str(self.constraint) if self.node is None else f"the domain of {describe(self.node)}"
+
+
+@dataclass(eq=False)
+class Piece:
+    """A convex condition beyond the box. `explicit` is set if it is linear rows."""
+
+    condition: Condition
+    requirement: Requirement
+    explicit: Form | None = None
+    curved: list[Curved] | None = None
+
+
+class Region:
+    """The convex set that the provable requirements define. The others are left in `unproved`."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        bounds: tuple[Array, Array],
+        requirements: Sequence[Requirement],
+        objective: Form,
+    ) -> None:
+        self.graph, self.own_bounds = graph, bounds
+        self.lower, self.upper = bounds[0].copy(), bounds[1].copy()
+        self.requirements = list(requirements)
+        self.pieces: list[Piece] = []
+        self.proofs: list[Proof] = []
+        self.unproved: list[Requirement] = []
+        self.is_plainly_empty = False
+        self._facts: dict[bool, Facts] = {}
+
+        domains = _domains([objective, *(r.form for r in requirements)])
+        for requirement in requirements:
+            if requirement.form.is_affine:
+                self._add(requirement, Condition(requirement.form, requirement.equality))
+        waiting = [r for r in requirements if not r.form.is_affine]
+        self._prove([r for r in domains if r.form.is_affine], self.facts())
+        waiting += [r for r in domains if not r.form.is_affine]
+        # Each round uses only facts from the rounds before it, so no proof rests on itself.
+        is_thorough = False
+        while waiting:
+            left = self._prove(waiting, self.facts(is_thorough))
+            if len(left) == len(waiting) and is_thorough:
+                break
+            waiting, is_thorough = left, len(left) == len(waiting)
+        self.unproved = waiting
+
+    def _prove(self, requirements: list[Requirement], facts: Facts) -> list[Requirement]:
+        left = []
+        for requirement in requirements:
+            is_domain = requirement.node is not None
+            if is_domain and _is_implied(facts, requirement):
+                continue
+            form = settled(facts, requirement.form)
+            rewritten = convex_conditions(facts, form, requirement.equality)
+            if rewritten is None:
+                left.append(requirement)
+                continue
+            if is_domain:
+                self.requirements.append(requirement)
+            if not requirement.form.is_affine:
+                self.proofs.append(_proof(facts, requirement, rewritten))
+            for piece in rewritten:
+                self._add(requirement, piece.condition)
+        return left
+
+    def _add(self, requirement: Requirement, condition: Condition) -> None:
+        self._facts = {}
+        form = condition.form
+        explicit = expanded(form) if form.is_affine else None
+        if explicit is None:
+            curved = None if form.is_affine else curved_blocks(self.graph, form)
+            self.pieces.append(Piece(condition, requirement, None, curved))
+            return
+        rows = absorb_bounds(explicit, condition.equality, self.lower, self.upper)
+        if rows is None:
+            self.is_plainly_empty = True
+        elif rows.size == form.size:
+            self.pieces.append(Piece(condition, requirement, explicit))
+        elif rows.size:
+            kept = explicit.take(rows)
+            self.pieces.append(Piece(Condition(kept, condition.equality), requirement, kept))
+
+    def facts(self, thorough: bool = False) -> Facts:
+        """`thorough` facts solve for the signs that cheaper means leave open."""
+        if thorough not in self._facts:
+            pieces, lower, upper = list(self.pieces), self.lower.copy(), self.upper.copy()
+            for piece in pieces:
+                for entries, _, least, most in piece.curved or ():
+                    lower[entries] = np.maximum(lower[entries], least)
+                    upper[entries] = np.minimum(upper[entries], most)
+            built: list[Polyhedron] = []
+
+            def polyhedron() -> Polyhedron:
+                if not built:
+                    built.append(build_polyhedron(lower, upper, pieces))
+                return built[0]
+
+            sharpen = Sharpener(
+                self.graph.unknowns,
+                [piece.condition for piece in pieces],
+                polyhedron,
+                self.programs() if thorough else None,
+            )
+            box = Interval(lower, upper)
+            self._facts[thorough] = Facts(self.graph, RangeTable(self.graph.unknowns, box, sharpen))
+        return self._facts[thorough]
+
+    def programs(
+        self, objectives: Sequence[Form] = (), facts: Facts | None = None, solver: str | None = None
+    ) -> Programs:
+        conditions = [
+            Condition(piece.explicit or piece.condition.form, piece.condition.equality)
+            for piece in self.pieces
+        ]
+        lower, upper = self.lower.copy(), self.upper.copy()
+        knowledge = facts or self.facts()
+        return Programs(self.graph, knowledge, lower, upper, conditions, objectives, solver)
+
+
+def _domains(forms: Sequence[Form]) -> list[Requirement]:
+    return [
+        Requirement(
+            (-arg).shifted(node.atom.domain_start), node=node, is_barrier=domain is Domain.STEEP
+        )
+        for node in nodes_of(form for form in forms if not form.is_affine)
+        if not node.is_affine
+        for arg, domain in zip(node.args, node.atom.domains, strict=False)
+        if domain is not None
+    ]
+
+
+def _is_implied(facts: Facts, domain: Requirement) -> bool:
+    return bool(facts.range(domain.form).hi.max() <= 0)
+
+
+def _proof(facts: Facts, requirement: Requirement, rewritten: list[Rewritten]) -> Proof:
+    rule = next((piece.rule for piece in rewritten if piece.rule), "")
+    forms = [piece.condition.form for piece in rewritten[:4]]
+    return Proof(requirement, "a convex set", rule, lambda: list(map(facts.proof, forms)))
+
+
+def absorb_bounds(form: Form, equality: bool, lower: Array, upper: Array) -> Array | None:
+    """Move an explicit form's rows with one entry into the bounds, and list the other rows.
+
+    None means that a constant row, or the bounds, cannot hold.
+    """
+    if form.terms:
+        ((_, coefficient),) = form.terms.items()
+        if form.size == 1 and not coefficient.is_pick and coefficient.as_picks() is None:
+            return np.zeros(1, dtype=int)
+        row, column, weight = coefficient.entries()
+    else:
+        row = column = np.zeros(0, dtype=int)
+        weight = np.zeros(0)
+    offsets = form.offsets()
+    counts = np.bincount(row, weight != 0, form.size)
+    constants = offsets[counts == 0]
+    if (np.abs(constants) if equality else constants).max(initial=0.0) > 0:
+        return None
+    alone = (counts[row] == 1) & (weight != 0)
+    column, weight = column[alone], weight[alone]
+    limit = -offsets[row[alone]] / weight + 0.0
+    caps, floors = equality | (weight > 0), equality | (weight < 0)
+    np.minimum.at(upper, column[caps], limit[caps])
+    np.maximum.at(lower, column[floors], limit[floors])
+    crossed = column[lower[column] > upper[column]]
+    if (lower[crossed] - upper[crossed] > 1e-12 * np.abs(upper[crossed])).any():
+        return None
+    lower[crossed] = upper[crossed]
+    return np.flatnonzero(counts > 1)
+
+
+def build_polyhedron(lower: Array, upper: Array, pieces: Sequence[Piece]) -> Polyhedron:
+    """The box and the pieces that are linear rows."""
+    linear = [(p.explicit, p.condition.equality) for p in pieces if p.explicit is not None]
+    if not linear:
+        return Polyhedron(lower, upper, np.zeros((0, lower.size)), np.zeros(0), np.zeros(0, bool))
+    blocks = [c.matrix(lower.size) for form, _ in linear for c in form.terms.values()]
+    stored = sum(c.stored_size() for form, _ in linear for c in form.terms.values())
+    count = sum(form.size for form, _ in linear)
+    if len(blocks) == 1:
+        rows = blocks[0]
+    elif any(map(is_sparse, blocks)) or count * lower.size > max(100_000, 50 * stored):
+        rows = scipy.sparse.vstack([scipy.sparse.csr_array(b) for b in blocks], format="csr")
+    else:
+        rows = np.vstack(blocks)
+    limits = -np.concatenate([form.offsets() for form, _ in linear])
+    is_equality = np.concatenate([filled(equality, form.size) for form, equality in linear])
+    return Polyhedron(lower, upper, rows, limits, is_equality)

@@ -1,0 +1,119 @@
+"""Tightens ranges with the constraints, where a box alone leaves a sign open."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pseudoopt.analysis.patterns import proportion
+from pseudoopt.analysis.ranges import combine, shifted
+from pseudoopt.arrays import EPS, dense
+from pseudoopt.compiler.programs import Condition, Programs
+from pseudoopt.errors import InnerSolverError
+from pseudoopt.expressions.forms import Form, Node, expanded
+from pseudoopt.expressions.intervals import Interval
+from pseudoopt.sets.assembly import budget_envelope
+from pseudoopt.sets.convex_set import ConvexSet
+from pseudoopt.sets.polyhedron import Polyhedron
+
+_MAX_MATCHES = 100
+_MAX_SUPPORT_ROWS = 5000
+_LINEAR_SOLVES, _CONIC_SOLVES = 400, 40
+
+
+class Sharpener:
+    """Tries a matching constraint, implied bounds and a support function, in that order.
+
+    With `programs`, it also solves for what those leave open.
+    """
+
+    def __init__(
+        self,
+        unknowns: Node,
+        conditions: Sequence[Condition],
+        polyhedron: Callable[[], Polyhedron],
+        programs: Programs | None = None,
+    ) -> None:
+        self._unknowns, self._conditions = unknowns, conditions
+        self._polyhedron, self._programs = polyhedron, programs
+        is_linear = all(condition.form.is_affine for condition in conditions)
+        self._solves_left = _LINEAR_SOLVES if is_linear else _CONIC_SOLVES
+
+    def __call__(self, form: Form, interval: Interval) -> Interval:
+        # A solve is also worth it for a small affine form whose sign is known, such as the
+        # argument of an exp that is compared with a constant further up.
+        is_wanted = self._programs is not None and form.is_affine and form.size <= 4
+        steps = [self._by_matching, self._by_polyhedron] if self._conditions else []
+        for step in [*steps, self._by_solving]:
+            if not (is_wanted or _open_rows(interval).size):
+                break
+            interval = step(form, interval)
+        return interval
+
+    def _by_matching(self, form: Form, interval: Interval) -> Interval:
+        alike = [c for c in self._conditions if c.form.terms.keys() == form.terms.keys()]
+        for bounded, equality in [c for c in alike if c.form.size == form.size][:_MAX_MATCHES]:
+            factor = proportion(form, bounded)
+            if factor is not None:
+                limit = -factor * bounded.offsets()
+                lo = np.where((factor < 0) | equality, limit, -np.inf)
+                hi = np.where((factor > 0) | equality, limit, np.inf)
+                interval = interval.meet(*shifted(Interval(lo, hi), form.offset))
+        return interval
+
+    @cached_property
+    def _envelope(self) -> ConvexSet | None:
+        try:
+            return budget_envelope(self._polyhedron())[0]
+        except InnerSolverError:
+            return None
+
+    def _by_polyhedron(self, form: Form, interval: Interval) -> Interval:
+        if not form.is_affine or not self._polyhedron().limits.size:
+            return interval
+        is_thorough = self._programs is not None
+        explicit = expanded(form) if is_thorough or form.size == 1 else None
+        if explicit is None or not explicit.terms or self._envelope is None:
+            return interval
+        if form.size > 1:
+            box = Interval(*self._polyhedron().implied_box)
+            interval = interval.meet(*combine(explicit, {self._unknowns: box}))
+        rows = np.arange(form.size) if form.size <= 4 else _open_rows(interval)
+        reach = Interval.whole(form.size)
+        for row in rows[:_MAX_SUPPORT_ROWS]:
+            coefficient = explicit.terms[self._unknowns].take(np.array([row]))
+            direction = dense(coefficient.matrix(self._unknowns.size))[0]
+            reach.lo[row] = -self._envelope.support(-direction)
+            reach.hi[row] = self._envelope.support(direction)
+        return interval.meet(*shifted(reach, explicit.offset))
+
+    def _by_solving(self, form: Form, interval: Interval) -> Interval:
+        programs = self._programs
+        if programs is None or (form.is_affine and not programs.conditions):
+            return interval
+        rows = np.arange(form.size) if form.size <= 4 else _open_rows(interval)
+        ends = interval.lo.copy(), interval.hi.copy()
+        for row in rows[: self._solves_left]:
+            for sign, end in zip((1, -1), ends, strict=True):
+                entry = form.take(np.array([row])).pruned().scaled(sign)
+                if self._solves_left > 0 and programs.can_minimize(entry):
+                    self._solves_left -= 1 if entry.is_affine else 10
+                    end[row] = sign * max(sign * end[row], self._least(programs, entry))
+                if form.size > 4 and ends[0][row] >= 0:
+                    break
+        return Interval(*ends)
+
+    @staticmethod
+    def _least(programs: Programs, form: Form) -> float:
+        outcome = programs.minimize(form)
+        if outcome.status != "solved":
+            return -np.inf
+        doubt = 2 * (outcome.value - outcome.bound) + 8 * EPS * abs(form.offset)
+        is_zero = outcome.bound < 0 and abs(outcome.value) <= doubt <= 1e-7 * outcome.unit
+        return 0.0 if is_zero else outcome.bound
+
+
+def _open_rows(interval: Interval) -> np.ndarray:
+    return ((interval.lo < 0) & (interval.hi > 0)).nonzero()[0]
