@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import pseudoopt.atoms as atoms
-from pseudoopt.arrays import Matrix, Numeric, dense, is_sparse
+from pseudoopt.arrays import Matrix, Numeric, Shape, dense, is_sparse
 from pseudoopt.atoms.atom import Atom, Ranges, as_expression, broadcast_shape
 from pseudoopt.atoms.catalogue import listed
 from pseudoopt.atoms.families import Elementwise
@@ -40,6 +40,9 @@ class SignedSum(Atom):
             arrays = tuple(map(dense, arrays))
         return arrays[0] + arrays[1] if self.signs[1] > 0 else arrays[0] - arrays[1]
 
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return all(arg.is_sparse_data and arg.shape == shape for arg in args)
+
 
 class _Infix(Elementwise):
     precedence = printing.PRODUCT
@@ -57,8 +60,13 @@ class Multiply(_Infix):
     is_quadratic = True
 
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
-        product = arrays[0] * arrays[1]
-        return product.tocsr() if is_sparse(product) else product
+        left, right = arrays if is_sparse(arrays[0]) else arrays[::-1]
+        if is_sparse(left) and call.ndim == 2:
+            return left.multiply(right).tocsr()
+        return dense(left) * right
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return any(arg.is_sparse_data and arg.shape == shape for arg in args)
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         left, right = self.aligned(call, graph, args)
@@ -77,6 +85,14 @@ class Multiply(_Infix):
 class Divide(_Infix):
     name = "/"
     degree = 0.0
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        if is_sparse(arrays[0]) and call.args[1].size == 1 and call.ndim == 2:
+            return arrays[0] * (1 / np.ravel(dense(arrays[1]))[0])
+        return super().evaluate(call, *arrays)
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return args[0].is_sparse_data and args[1].size == 1
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         numerator, denominator = self.aligned(call, graph, args)

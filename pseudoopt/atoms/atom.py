@@ -69,7 +69,7 @@ class Atom:
         """What tells this atom from others of its class."""
         return ()
 
-    def key(self) -> Hashable:
+    def key(self) -> tuple[Any, ...]:
         return type(self), self.settings()
 
     def equals(self, other: Any) -> bool:
@@ -88,6 +88,10 @@ class Atom:
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
         """The value of `call`, from its arguments' values in their own shapes."""
         raise NotImplementedError
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        """Whether `evaluate` gives a sparse matrix for these constant arguments."""
+        return False
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         """The form of `call`. An argument with no variables comes as its value."""
@@ -170,6 +174,9 @@ class Alias(Atom):
 
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
         return arrays[0]
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return args[0].is_sparse_data
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         form = as_form(args[0])

@@ -122,7 +122,7 @@ class XExp(Unary):
         return 1e-2
 
     def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.xexp(x)
+        return conic.cp.xexp(conic.cp.pos(x))  # CVXPY needs to see the sign
 
 
 class RelativeEntropy(Elementwise):

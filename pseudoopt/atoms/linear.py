@@ -208,6 +208,9 @@ class MatMul(Atom):
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
         return arrays[0] @ arrays[1]
 
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return all(arg.is_sparse_data for arg in args)
+
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         left, right = args
         inner = call.args[0].shape[-1]

@@ -16,6 +16,7 @@ from pseudoopt.expressions import data, printing
 from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.forms import Form
 from pseudoopt.expressions.graph import Graph
+from pseudoopt.expressions.leaves import Constant
 
 
 class Rearrange(Atom):
@@ -48,6 +49,7 @@ def _rearrange(
     """Let NumPy do the moving, on arrays that hold each entry's position."""
     operands = tuple(map(as_expression, args))
     starts = np.cumsum([0] + [arg.size for arg in operands])
+    data.check_size((int(starts[-1]),), f"The operands of {name}")
     places = [
         np.arange(start, start + arg.size).reshape(arg.shape)
         for arg, start in zip(operands, starts, strict=False)
@@ -56,13 +58,15 @@ def _rearrange(
         moved = np.asarray(move(places))
     except (ValueError, IndexError, TypeError) as error:
         culprit = ", ".join(f"{arg} of shape {arg.shape}" for arg in operands[:6])
-        raise (_BadIndex if name == "index" else ModelError)(
-            f"{name} does not fit {culprit or 'an empty list'}: {error}."
-        ) from None
+        raise ModelError(f"{name} does not fit {culprit or 'an empty list'}: {error}.") from None
+    return _picked(name, template, operands, moved)
+
+
+def _picked(name: str, template: str, operands: tuple[Expression, ...], moved: Array) -> Expression:
     if moved.size == 0:
         raise ModelError(f"{template.format(operands[0])} is empty. Leave this term out.")
     positions = moved.ravel()
-    in_order = positions.size == starts[-1] and (np.diff(positions) == 1).all()
+    in_order = moved.size == sum(arg.size for arg in operands) and (np.diff(positions) == 1).all()
     return Call(Rearrange(name, template, None if in_order else positions), operands, moved.shape)
 
 
@@ -71,13 +75,29 @@ class _BadIndex(ModelError, IndexError):
 
 
 def index(x: Expression, key: Any) -> Expression:
-    if isinstance(key, int | np.integer) and x.ndim == 1 and -x.size <= key < x.size:
+    if type(key) is int and x.ndim == 1 and -x.size <= key < x.size:
         return Call(Rearrange("index", f"{{}}[{key}]", np.array([key % x.size])), (x,), ())
     keys = key if isinstance(key, tuple) else (key,)
     if any(isinstance(part, Expression) for part in keys):
         raise ModelError(f"An index into {x} must be numbers, not an expression.")
-    text = ", ".join(map(_describe_index, keys))
-    return _rearrange("index", f"{{}}[{text}]", [x], lambda places: places[0][key])
+    template = f"{{}}[{', '.join(map(_describe_index, keys))}]"
+    try:
+        if isinstance(x, Constant) and x.is_sparse_data:
+            return Constant(x.stored[key], name=template.format(x))
+        moved = _positions(x.shape, keys)
+    except (ValueError, IndexError, TypeError) as error:
+        raise _BadIndex(f"The index does not fit {x} of shape {x.shape}: {error}.") from None
+    return _picked("index", template, (x,), moved)
+
+
+def _positions(shape: Shape, keys: tuple[Any, ...]) -> Array:
+    """The flat positions that an index picks, without listing those of the whole array."""
+    lists = [key for key in keys if isinstance(key, np.ndarray) and key.dtype != bool]
+    data.check_size(np.broadcast_shapes(*[key.shape for key in lists]), "its result")
+    positions = np.broadcast_to(0, shape)[keys]
+    for length, along in zip(shape, np.indices(shape, sparse=True), strict=True):
+        positions = positions * length + np.broadcast_to(along, shape)[keys]
+    return np.asarray(positions)
 
 
 def _describe_index(key: Any) -> str:
@@ -103,6 +123,9 @@ class _ConstantTranspose(Rearrange):
 
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
         return arrays[0].T.tocsr() if is_sparse(arrays[0]) else arrays[0].T
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return args[0].is_sparse_data
 
 
 def from_entries(entries: Array) -> Expression:

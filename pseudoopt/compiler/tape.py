@@ -187,7 +187,8 @@ class Pass:
     def _second_order(self, adjoints: list[Any], jacobians: list[Any], directions: Array) -> Array:
         """Push tangents forward, then differentiate the backward sweep along them."""
         tape, count = self._tape, directions.shape[1]
-        tangents, of_arguments = {tape.nodes[0]: directions}, []
+        tangents: dict[Node, Any] = {tape.nodes[0]: directions}
+        of_arguments = []
         for node, jacobian in zip(tape.nodes[1:], jacobians, strict=True):
             moved = [_moved(arg, tangents, count) for arg in node.args]
             of_arguments.append(moved)

@@ -41,7 +41,7 @@ def to_array(value: Any, what: str, allow_infinite: bool = False) -> Matrix:
             data = scipy.sparse.csr_array(value, dtype=float, copy=True)
             data.sum_duplicates()
         elif isinstance(value, np.ma.MaskedArray):
-            data = np.array(value.astype(float).filled(np.nan))
+            data = np.array(np.ma.filled(value.astype(float), np.nan))
         else:
             data = np.array(value, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -60,7 +60,7 @@ def _describe_bad_entry(data: Matrix, bad: Any, what: str) -> str:
         first, listed = int(bad.argmax()), data.tocoo()
         entry, where = listed.data[first], (listed.row[first], listed.col[first])
     else:
-        where = np.unravel_index(bad.argmax(), bad.shape)  # type: ignore[assignment]
+        where = np.unravel_index(bad.argmax(), bad.shape)
         entry = data[where]
     place = f" of shape {data.shape}, at {[int(i) for i in where]}," if data.shape else ""
     kind = "NaN" if np.isnan(entry) else "inf"

@@ -42,6 +42,7 @@ class Expression:
     args: tuple[Expression, ...] = ()
     has_variables = False
     has_parameters = False
+    is_sparse_data = False
 
     __pandas_priority__ = 5000
     __array_priority__ = 100
@@ -269,12 +270,15 @@ class Call(Expression):
 
     def __init__(self, atom: Any, args: tuple[Expression, ...], shape: Shape) -> None:
         self.atom, self.args, self.shape = atom, args, shape
-        self.size = data.check_size(shape, f"The result of {atom.name}") if shape else 1
         for arg in args:
             if arg.has_variables:
                 self.has_variables = True
             if arg.has_parameters:
                 self.has_parameters = True
+        if not self.has_variables and len(shape) == 2 and atom.keeps_sparse(args, shape):
+            self.is_sparse_data, self.size = True, shape[0] * shape[1]
+        else:
+            self.size = data.check_size(shape, f"The result of {atom.name}") if shape else 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A flat list, because pickle and deepcopy recurse once per level of a tree.

@@ -46,7 +46,7 @@ class Constant(Leaf):
             if name is None and self.labels and isinstance(getattr(value, "name", 0), str):
                 name = value.name
             self.stored = data.to_array(value, f"The data {name!r}" if name else "The data")
-            self.shape = self.stored.shape
+            self.shape, self.is_sparse_data = self.stored.shape, is_sparse(self.stored)
             self.size = math.prod(self.shape)
         self._name = name
 

@@ -132,23 +132,23 @@ class LinearMap:
 
     def premultiplied(self, matrix: Matrix) -> LinearMap:
         """`matrix` @ this map."""
-        rows = matrix.shape[0]
+        rows, columns = matrix.shape[0], self.columns
         if not self.is_pick:
             product = matrix @ self.weights
-        elif isinstance(self.columns, slice):
+        elif isinstance(columns, slice):
             is_identity = isinstance(self.weights, float) and self.weights == 1.0
             product = matrix if is_identity else matrix * self.weights
         else:
-            used, position = np.unique(self.columns, return_inverse=True)
+            used, position = np.unique(columns, return_inverse=True)
+            columns = _compact(used)
             if rows == 1:
-                summed = np.bincount(position, dense(matrix)[0] * self.weights, used.size)
-                return LinearMap(1, _compact(used), summed[None])
-            spread = LinearMap(self.rows, position, self.weights).matrix(used.size)
-            return LinearMap(used.size, _compact(used)).premultiplied(matrix @ spread)
+                product = np.bincount(position, dense(matrix)[0] * self.weights, used.size)[None]
+            else:
+                product = matrix @ LinearMap(self.rows, position, self.weights).matrix(used.size)
         if is_sparse(product):
             small = rows == 1 or rows * product.shape[1] <= _ALWAYS_DENSE
             product = product.toarray() if small else product.tocsr()
-        return LinearMap(rows, self.columns, product)
+        return LinearMap(rows, columns, product)
 
     def apply(self, vectors: Array) -> Array:
         """The map of a vector, or of each column of a matrix."""

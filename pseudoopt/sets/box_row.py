@@ -42,12 +42,10 @@ class BoxRow(ConvexSet):
         total = self._total(x)
         target = np.minimum(np.maximum(total, self._least), self._most)
         if (total != target).any():
-            x = self._by_newton(v, target)
-            if x is None:
-                # A second pass restores the digits that a far `v` costs.
-                x = self._by_search(v, target)
-                if not self._meets(x, target):
-                    x = self._by_search(x, target)
+            quick = self._by_newton(v, target)
+            x = self._by_search(v, target) if quick is None else quick
+            if quick is None and not self._meets(x, target):
+                x = self._by_search(x, target)  # restores the digits that a far `v` costs
         return (x * self._flip).ravel()
 
     def _meets(self, x: Array, target: Array) -> bool:

@@ -131,7 +131,7 @@ def _newton_step(curvature: Array, excess: Array, multipliers: Array, is_free: A
             solution, failed = dposv(block, pull)[1:]
             step[active] = np.linalg.lstsq(block, pull)[0] if failed else solution
         wrong = np.where(active, multipliers + step < 0, excess - curvature @ step > 0) & ~is_free
-        count = np.count_nonzero(wrong)
+        count = int(np.count_nonzero(wrong))
         if count == 0:
             break
         fewest, patience = (count, 3) if count < fewest else (fewest, patience - 1)

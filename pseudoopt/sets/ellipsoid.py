@@ -14,6 +14,7 @@ class Ellipsoid(ConvexSet):
 
     def __init__(self, matrix: Array, center: Array, level: float) -> None:
         self.center = center
+        self._axes: Array | None
         values, self._axes = (matrix, None) if matrix.ndim == 1 else scipy.linalg.eigh(matrix)
         self._values = values / level
 
