@@ -218,7 +218,10 @@ def reduced_shape(shape: Shape, axis: int | None, keepdims: bool) -> Shape:
 
 def setting(value: Any, what: str) -> float:
     """A number that selects an atom, such as an exponent."""
-    given = as_expression(value)
+    try:
+        given = as_expression(value)
+    except ModelError:
+        raise ModelError(f"{what} must be one finite number, not {value!r}.") from None
     if given.has_variables or given.has_parameters or given.size != 1:
         raise ModelError(f"{what} must be one fixed number, not {given}.")
     return float(given.value.item())

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 import pseudoopt.atoms as atoms
 from pseudoopt.arrays import Array, Matrix, Shape, dense, is_sparse
@@ -16,7 +18,6 @@ from pseudoopt.expressions import data, printing
 from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.forms import Form
 from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.leaves import Constant
 
 
 class Rearrange(Atom):
@@ -82,19 +83,37 @@ def index(x: Expression, key: Any) -> Expression:
         raise ModelError(f"An index into {x} must be numbers, not an expression.")
     template = f"{{}}[{', '.join(map(_describe_index, keys))}]"
     try:
-        if isinstance(x, Constant) and x.is_sparse_data:
-            return Constant(x.stored[key], name=template.format(x))
+        if x.is_sparse_data:
+            shape = scipy.sparse.csr_array(x.shape)[key].shape
+            if 0 not in shape:
+                return Call(_SparseIndex(template, key), (x,), shape)
         moved = _positions(x.shape, keys)
     except (ValueError, IndexError, TypeError) as error:
         raise _BadIndex(f"The index does not fit {x} of shape {x.shape}: {error}.") from None
     return _picked("index", template, (x,), moved)
 
 
+class _SparseIndex(Rearrange):
+    """Needs no list of positions, so sparse data stays sparse."""
+
+    def __init__(self, template: str, key: Any) -> None:
+        super().__init__("index", template, None)
+        self._key = copy.deepcopy(key)
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        part = arrays[0][self._key]
+        return scipy.sparse.csr_array(part) if call.ndim == 2 else dense(part)
+
+    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+        return True
+
+
 def _positions(shape: Shape, keys: tuple[Any, ...]) -> Array:
     """The flat positions that an index picks, without listing those of the whole array."""
     lists = [key for key in keys if isinstance(key, np.ndarray) and key.dtype != bool]
     data.check_size(np.broadcast_shapes(*[key.shape for key in lists]), "its result")
-    positions = np.broadcast_to(0, shape)[keys]
+    positions = np.broadcast_to(False, shape)[keys]
+    data.check_size(positions.shape, "its result")
     for length, along in zip(shape, np.indices(shape, sparse=True), strict=True):
         positions = positions * length + np.broadcast_to(along, shape)[keys]
     return np.asarray(positions)
@@ -186,9 +205,13 @@ def trace(x: Any) -> Expression:
 def diff(x: Any, k: int = 1, axis: int = 0) -> Expression:
     """The k-th differences along an axis, which is the first by default, as in CVXPY."""
     result = x = as_expression(x)
-    before = (slice(None),) * (checked_axis("diff", x, axis) or 0)
-    if not 0 <= k < x.shape[axis]:
-        raise ModelError(f"diff needs 0 <= k < {x.shape[axis]} for {x}, not k={k}.")
+    along = checked_axis("diff", x, axis)
+    if along is None or not isinstance(k, int | np.integer) or not 0 <= k < x.shape[along]:
+        raise ModelError(
+            f"diff needs an axis of {x}, of shape {x.shape}, and a whole number k below its "
+            f"length, not axis={axis} and k={k}."
+        )
+    before = (slice(None),) * along
     for _ in range(k):
         result = result[(*before, slice(1, None))] - result[(*before, slice(None, -1))]
     return alias("diff", result, x)

@@ -44,10 +44,12 @@ def to_array(value: Any, what: str, allow_infinite: bool = False) -> Matrix:
             data = np.array(np.ma.filled(value.astype(float), np.nan))
         else:
             data = np.array(value, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ModelError(
             f"{what} must be real numbers, with no text or missing values ({error})."
         ) from None
+    if 0 in data.shape:
+        raise ModelError(f"{what} is empty, with shape {data.shape}. Leave this term out.")
     entries = data.data if is_sparse(data) else data
     bad = np.isnan(entries) if allow_infinite else ~np.isfinite(entries)
     if bad.any():
@@ -68,7 +70,9 @@ def _describe_bad_entry(data: Matrix, bad: Any, what: str) -> str:
 
 
 def _is_sparse_frame(value: Any) -> bool:
-    return type(value).__name__ == "DataFrame" and hasattr(value, "sparse")
+    if type(value).__name__ != "DataFrame" or not hasattr(value, "sparse"):
+        return False
+    return all(dtype.fill_value == 0 for dtype in set(value.dtypes))
 
 
 def labels_of(value: Any) -> tuple[Any, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
+import sys
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Constant(Leaf):
     """Fixed data: a number, list, array, SciPy sparse matrix, Series or DataFrame. It is copied."""
 
     def __init__(self, value: Any, name: str | None = None) -> None:
-        if isinstance(value, float | int) and math.isfinite(value):
+        if isinstance(value, float | int) and abs(value) <= sys.float_info.max:
             self.stored, self.shape, self.size = np.float64(value), (), 1
         else:
             self.labels = data.labels_of(value)
@@ -152,8 +153,11 @@ class Variable(_Settable):
         if not hasattr(bounds, "__len__") or len(bounds) != 2:
             raise ModelError(f"The bounds of {self._name} must be a pair (lower, upper).")
         lower, upper = (as_bound(side, self) for side in bounds)
+        for side, unreachable in ((lower, np.inf), (upper, -np.inf)):
+            if isinstance(side, Constant) and np.any(dense(side.stored) == unreachable):
+                raise ModelError(f"A bound of {self._name} is infinite on the wrong side.")
         fixed = isinstance(lower, Constant) and isinstance(upper, Constant)
-        if fixed and np.any(lower.stored > upper.stored):  # type: ignore[union-attr]
+        if fixed and np.any(dense(lower.stored) > dense(upper.stored)):  # type: ignore[union-attr]
             raise ModelError(f"A lower bound of {self._name} is above its upper bound. Swap them.")
         return lower, upper
 

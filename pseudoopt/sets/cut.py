@@ -5,11 +5,15 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from pseudoopt.arrays import EPS, Array, largest
+from pseudoopt.arrays import EPS, Array, Mask, largest
 from pseudoopt.errors import InnerSolverError
+from pseudoopt.sets.box import Box
 from pseudoopt.sets.convex_set import ConvexSet
 
 _MAX_NEWTON_STEPS = 200
+_PATIENCE = 30  # Newton steps, before starting again from nearer the set
+_GROWTH = 4.0
+_FAR = 1e3
 
 
 class CutSet(ConvexSet):
@@ -40,9 +44,14 @@ class CutSet(ConvexSet):
         self.description = f"{base.description} cut by {count}"
 
     def project(self, v: Array) -> Array:
-        x, self._multipliers = self._solve(v, self._multipliers)
-        if largest(v) > 1e3 * largest(x):  # a second pass restores the digits that a far v costs
-            x = self._solve(x, np.zeros(self._limits.size))[0]
+        x, multipliers = self._solve(v, self._multipliers)
+        if x is not None and max(largest(v), largest(multipliers)) > _FAR * largest(x):
+            # A second pass restores the digits that cancellation cost. It needs large multipliers
+            # again only if that rounding hid that the set is empty.
+            x = self._newton(x, 0 * multipliers, _MAX_NEWTON_STEPS, ceiling=1e4)[0]
+        if x is None:
+            raise InnerSolverError(f"the projection onto {self.description} did not converge")
+        self._multipliers = multipliers
         return x
 
     def support(self, direction: Array, near: Array | None = None) -> float:
@@ -50,29 +59,60 @@ class CutSet(ConvexSet):
         if not direction.any():
             return 0.0
         x = self.project(np.zeros(direction.size)) if near is None else near
-        best = np.inf
-        for reach in (1.0,) if near is not None else (1.0, 1e2, 1e4, 1e6):
-            step = reach * (largest(x) or 1.0) / largest(direction)
-            x, multipliers = self._solve(x + step * direction, np.zeros(self._limits.size))
-            prices = multipliers / step
-            if self._is_in_envelope is not None:
-                prices[self._is_in_envelope] = 0.0
-            remainder = self._envelope.support(direction - prices @ self._rows)
-            best = min(best, float(prices @ self._limits + remainder))
+        best, prices = np.inf, np.zeros(self._limits.size)
+        for reach in (1.0,) if near is not None else (1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6):
+            step = reach * (largest(x) or largest(self._limits) or 1.0) / largest(direction)
+            moved, multipliers = self._solve(x + step * direction, step * prices)
+            if moved is None:
+                break
+            x, prices = moved, multipliers / step
+            best = min(best, self._bound(direction, prices))
         return best
 
-    def _solve(self, v: Array, multipliers: Array) -> tuple[Array, Array]:
-        rows, is_free = self._rows, self._is_equality
+    def _bound(self, direction: Array, prices: Array) -> float:
+        if self._is_in_envelope is not None:
+            prices = np.where(self._is_in_envelope, 0.0, prices)
+        remainder = self._envelope.support(direction - prices @ self._rows)
+        return float(prices @ self._limits + remainder)
+
+    def _solve(self, v: Array, multipliers: Array) -> tuple[Array | None, Array]:
+        """The projection, or None if it was not found, and its multipliers."""
         if multipliers.any() and self._dual(v, multipliers) < self._dual(v, 0 * multipliers):
             multipliers = 0 * multipliers
+        x, multipliers = self._newton(v, multipliers, _PATIENCE)
+        if x is not None:
+            return x, multipliers
+        # Seen from afar the dual is all corners, so walk out to `v` from a point of the set.
+        start, multipliers = self._newton(0 * v, 0 * multipliers, _MAX_NEWTON_STEPS)
+        if start is None:
+            return None, multipliers
+        distance = largest(v - start) / (largest(start) or largest(self._base.project(v)) or np.inf)
+        stages = int(np.log(max(distance, 1.0)) / np.log(_GROWTH))
+        multipliers = previous = 0 * multipliers
+        for stage in range(stages, -1, -1):
+            # Once the projection stops moving, the multipliers are linear in the distance.
+            guess = multipliers + _GROWTH * (multipliers - previous)
+            guess = np.where(self._is_equality, guess, np.maximum(guess, 0.0))
+            target = start + (v - start) / _GROWTH**stage if stage else v
+            previous, (x, multipliers) = multipliers, self._newton(target, guess, _MAX_NEWTON_STEPS)
+        return x, multipliers
+
+    def _newton(
+        self, v: Array, multipliers: Array, steps: int, ceiling: float = 1e11
+    ) -> tuple[Array | None, Array]:
+        rows, is_free = self._rows, self._is_equality
         damping, best_error = 1e-10, np.inf
-        for _ in range(_MAX_NEWTON_STEPS):
+        for _ in range(steps):
             shifted = v - multipliers @ rows
             x = self._base.project(shifted)
+            if not largest(multipliers) <= ceiling * max(map(largest, (v, self._limits, x))):
+                break
             excess = rows @ x - self._limits
             unmet = np.where(is_free | (multipliers > 0), np.abs(excess), excess)
             # Rounding in v − rowsᵀλ limits how well the rows can be met.
-            rounding = EPS * (np.abs(v) + np.abs(multipliers) @ self._sizes) * (x == shifted)
+            rounding = (
+                EPS * (np.abs(v) + np.abs(multipliers) @ self._sizes) * self._moves(shifted, x)
+            )
             terms = self._sizes @ np.abs(x) + np.abs(self._limits) + EPS * largest(x) + 1e-300
             error = float(((unmet - 4 * self._sizes @ rounding) / terms).max())
             if error <= 64 * EPS or 1e-11 >= error >= 0.5 * best_error:
@@ -82,12 +122,14 @@ class CutSet(ConvexSet):
             curvature = (curvature + curvature.T) / 2 + damping * np.eye(len(rows))
             step = _newton_step(curvature, excess, multipliers, is_free)
             length = self._step_length(shifted, step, float(excess @ step))
-            damping = max(damping / 10, 1e-12) if length > 0.5 else min(damping * 100, 1e-3)
+            damping = max(damping / 10, 1e-14) if length > 0.5 else min(damping * 100, 1e-3)
             multipliers = multipliers + length * step
             multipliers = np.where(is_free, multipliers, np.maximum(multipliers, 0.0))
-            if not largest(multipliers) < 1e13 * (largest(v) + largest(self._limits) + largest(x)):
-                break
-        raise InnerSolverError(f"the projection onto {self.description} did not converge")
+        return None, multipliers
+
+    def _moves(self, shifted: Array, x: Array) -> Mask:
+        """Which entries of the projection feel a rounding error in `shifted`."""
+        return x == shifted if isinstance(self._base, Box) else True
 
     def _dual(self, v: Array, multipliers: Array) -> float:
         x = self._base.project(v - multipliers @ self._rows)

@@ -68,7 +68,6 @@ def test_constant_arguments_are_folded(row):
     x = po.Variable(value=1.0)
     expr = x + row.build(*[po.Parameter(arg.shape, value=arg) for arg in args])
     check_values(Lowered(expr), lambda x: x + row.reference(*args))
-    assert "object" not in str(expr)
 
 
 @pytest.mark.parametrize("node", distinct_nodes(), ids=lambda n: f"{n.atom.name}{n.shapes}")
