@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms import arithmetic
 from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression
 from pseudoopt.atoms.catalogue import listed
-from pseudoopt.atoms.families import Elementwise, Reduction, Unary, per_row
+from pseudoopt.atoms.families import Elementwise, Reduction, Unary, diagonal_plus_outer, per_row
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.expression import Expression
 from pseudoopt.expressions.intervals import Interval
@@ -173,6 +174,12 @@ class LogSumExp(Reduction):
 
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
         return (np.exp(x - per_row(memo)),)
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        (shares,) = self.partials(memo, *args)
+        return [diagonal_plus_outer(per_row(adjoint) * shares, -adjoint, shares, tangents[0])]
 
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval.spanning(*map(self.value, ranges[0]))

@@ -186,6 +186,13 @@ def per_row(value: Numeric) -> Numeric:
     return value[:, None] if isinstance(value, np.ndarray) and value.ndim else value
 
 
+def diagonal_plus_outer(diagonal: Array, weight: Numeric, vector: Array, tangent: Array) -> Array:
+    """(diag(diagonal) + weight·vector·vectorᵀ)·tangent, for each row of a reduction's argument."""
+    slices = tangent.reshape(*vector.shape, -1)
+    across = (per_row(weight) * vector)[..., None] * (vector[..., None, :] @ slices)
+    return (diagonal[..., None] * slices + across).reshape(tangent.shape)
+
+
 def each_row(cp: Any, x: Any, function: Any) -> Any:
     """Apply a CVXPY atom that has no `axis` to a vector, or to each row of a matrix."""
     return function(x) if x.ndim == 1 else cp.hstack([function(x[i]) for i in range(x.shape[0])])

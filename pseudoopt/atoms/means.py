@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pseudoopt.arrays import Array, Mask, Numeric, dense
 from pseudoopt.atoms import norms
 from pseudoopt.atoms.atom import Conic, Domain, Ranges, alias, as_expression
 from pseudoopt.atoms.catalogue import listed
-from pseudoopt.atoms.families import Reduction, each_row, per_row
+from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions import data
 from pseudoopt.expressions.expression import Expression
@@ -35,6 +35,12 @@ class GeometricMean(Reduction):
 
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
         return (per_row(memo) * self.weights / x,)
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        rates, scale = self.weights / args[0], adjoint * memo
+        return [diagonal_plus_outer(-per_row(scale) * rates / args[0], scale, rates, tangents[0])]
 
     def bounds(self, ranges: Ranges) -> Interval:
         lo, hi = map(self.value, np.maximum(ranges[0], 0.0))

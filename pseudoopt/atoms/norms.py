@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Mask, Numeric
+from pseudoopt.arrays import EPS, Array, Mask, Numeric
 from pseudoopt.atoms import linear, piecewise
 from pseudoopt.atoms.atom import Conic, Domain, Ranges, Smoothness, alias, as_expression, setting
 from pseudoopt.atoms.catalogue import listed
-from pseudoopt.atoms.families import Reduction, each_row, per_row
+from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.expression import Expression
 from pseudoopt.expressions.intervals import Interval
@@ -49,10 +49,12 @@ class PNorm(Reduction):
     def hessian_product(
         self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
     ) -> list[Array]:
-        if self.p != 2 or args[0].ndim > 1:
-            return super().hessian_product(adjoint, memo, args, tangents)
-        unit = args[0] / memo
-        return [adjoint / memo * (tangents[0] - np.outer(unit, unit @ tangents[0]))]
+        (slopes,), size = self.partials(memo, *args), memo + (memo == 0)
+        scale, share = adjoint * (self.p - 1) / size, np.abs(args[0]) / per_row(size)
+        if self.p > 1:  # below 2, the curvature at a zero entry is infinite
+            share = np.maximum(share, EPS)
+        diagonal = per_row(scale) * share ** (self.p - 2)
+        return [diagonal_plus_outer(diagonal, -scale, slopes, tangents[0])]
 
     def bounds(self, ranges: Ranges) -> Interval:
         sizes = ranges[0].magnitude() if self.p > 1 else np.maximum(ranges[0], 0.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,11 @@ class _Hinge(Unary):
 
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return np.where(x > 0, 1.0, np.where(x < 0, self.left_slope, 0.0))[()]
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        return [np.zeros(tangents[0].shape)]  # differences could straddle a kink
 
     def settled(self, ranges: Ranges) -> Array | None:
         positive, negative = ranges[0].signs()
@@ -109,6 +114,11 @@ class SumLargest(Reduction):
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
         ranks = np.argsort(np.argsort(-x, axis=-1), axis=-1)
         return (self._shares(x.shape[-1])[ranks],)
+
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        return [np.zeros(tangents[0].shape)]  # differences could straddle a kink
 
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval.spanning(*map(self.value, ranges[0]))

@@ -199,6 +199,15 @@ class QuadOverLin(Reduction):
     def partials(self, memo: Any, x: Array, y: Array) -> tuple[Numeric, ...]:
         return 2 * x / y, -per_row(memo) / y
 
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        x, y = args
+        rates, count = (x / y)[..., None], tangents[0].shape[1]
+        along_x, along_y = (t.reshape(*a.shape, count) for t, a in zip(tangents, args, strict=True))
+        change = (2 * per_row(adjoint) / y)[..., None] * (along_x - rates * along_y)
+        return [change.reshape(-1, count), -(rates * change).sum(axis=-2).reshape(-1, count)]
+
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval(np.array(0.0), np.array(np.inf))
 

@@ -66,14 +66,16 @@ class CutSet(ConvexSet):
             if moved is None:
                 break
             x, prices = moved, multipliers / step
-            best = min(best, self._bound(direction, prices))
+            best = min(best, self._bound(direction, prices, x))
         return best
 
-    def _bound(self, direction: Array, prices: Array) -> float:
+    def _bound(self, direction: Array, prices: Array, x: Array) -> float:
         if self._is_in_envelope is not None:
             prices = np.where(self._is_in_envelope, 0.0, prices)
         remainder = self._envelope.support(direction - prices @ self._rows)
-        return float(prices @ self._limits + remainder)
+        # Degenerate rows can carry huge prices, whose rounding must not lower the bound.
+        rounding = 4 * EPS * np.abs(prices) @ (np.abs(self._limits) + self._sizes @ np.abs(x))
+        return float(prices @ self._limits + remainder + rounding)
 
     def _solve(self, v: Array, multipliers: Array) -> tuple[Array | None, Array]:
         """The projection, or None if it was not found, and its multipliers."""

@@ -1,5 +1,7 @@
 """Checks what an atom says of itself against its values, on random ranges."""
 
+from itertools import pairwise
+
 import cvxpy as cp
 import numpy as np
 from numpy.testing import assert_allclose
@@ -64,7 +66,7 @@ def check_bounds(atom, ranges, points):
 def check_monotonicity(atom, ranges, points):
     for index in range(len(ranges)):
         for sign, mask in zip((1, -1), atom.monotonicity(index, ranges), strict=True):
-            for first, second in zip(points, points[1:], strict=False):
+            for first, second in pairwise(points):
                 raised = list(first)
                 raised[index] = np.where(
                     mask, np.maximum(first[index], second[index]), first[index]
@@ -76,7 +78,7 @@ def check_monotonicity(atom, ranges, points):
 
 def check_curvature(atom, ranges, points):
     for sign, mask in zip((1, -1), atom.curvature(ranges), strict=True):
-        for first, second in zip(points, points[1:], strict=False):
+        for first, second in pairwise(points):
             middle = [0.3 * a + 0.7 * b for a, b in zip(first, second, strict=True)]
             chord = 0.3 * value(atom, first) + 0.7 * value(atom, second)
             if sign > 0:

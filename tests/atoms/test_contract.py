@@ -76,6 +76,17 @@ def test_claims_and_conic_form(node):
     check_conic_form(node, np.random.default_rng(2))
 
 
+@pytest.mark.parametrize("name", ["ceil", "floor", "sign"])
+@pytest.mark.parametrize("upward", [True, False])
+def test_a_step_is_trimmed_to_a_point_that_keeps_its_level(name, upward):
+    atom, function = getattr(po, name)(0.0).atom, getattr(np, name)
+    thresholds = np.array([-1e-7, 1e-7, -2e-7, 2e-7, 0.5])
+    trimmed = atom.trimmed(thresholds, upward)
+    kept = function(np.array([0, 0, -0.5, 0.5, 0.5]))
+    assert np.all(function(trimmed) <= kept if upward else function(trimmed) >= kept)
+    assert np.abs(trimmed - thresholds).max() < 1e-6
+
+
 def row_named(name):
     return next(row for row in TABLE if row.name == name and row.shapes == [(4,)])
 

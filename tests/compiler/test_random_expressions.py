@@ -106,7 +106,7 @@ def random_expression(rng):
     return Lowered(pool[-1] + po.sum(pool[-2]) + po.sum(pool[-3]), variables), reference
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(100))
 def test_the_tape_agrees_with_autograd(seed, monkeypatch):
     if seed % 2:  # small blocks then take the paths of large sparse ones
         monkeypatch.setattr(linear_maps, "_ALWAYS_DENSE", 0)

@@ -87,6 +87,23 @@ def test_a_pass_survives_later_passes():
     assert_allclose(run.gradient(1.0), np.exp(x.value) * (np.arange(5) > 0) + 2 * x.value)
 
 
+@pytest.mark.parametrize(
+    ("build", "reference", "point"),
+    [
+        (po.geo_mean, lambda v: anp.sqrt(v[0] * v[1]), [1e-9, 1]),
+        (lambda x: po.pnorm(x, 0.5), lambda v: anp.sum(anp.sqrt(v)) ** 2, [1e-9, 1]),
+        (lambda x: po.quad_over_lin(x[0], x[1]), lambda v: v[0] ** 2 / v[1], [1, 1e-9]),
+        (po.log_sum_exp, lambda v: anp.logaddexp(v[0], v[1]), [1e-14, 0]),
+        (po.log_sum_exp, lambda v: anp.logaddexp(v[0], v[1]), [1e5, 1e5 + 1]),
+        (lambda x: po.sum_squares(po.pos(x)), lambda v: v[0] ** 2, [1e-8, -1e-8]),
+    ],
+)
+def test_hessians_at_badly_scaled_points(build, reference, point):
+    lowered = Lowered(build(po.Variable(2, value=point)))
+    hessian = lowered.tape.run(lowered.point).hessian(1.0)(np.eye(2))
+    assert_allclose(hessian, autograd.hessian(reference)(lowered.point), rtol=1e-9)
+
+
 def test_parameters_are_read_afresh():
     x, P, shift = variable(), po.Parameter((5, 5), value=Q), po.Parameter(value=0.0)
     expr = po.quad_form(x, P) + po.sum(po.exp(P @ x / 50 + shift))
