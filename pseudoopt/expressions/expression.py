@@ -32,6 +32,15 @@ _UFUNC_RELATIONS = {
     "less": ("lt", "gt"),
     "greater": ("gt", "lt"),
 }
+_STRONGEST_FIRST = (
+    *("constant", "affine", "convex", "concave", "pseudolinear", "pseudoconvex", "pseudoconcave"),
+    *("quasilinear", "quasiconvex", "quasiconcave", "fractional"),
+)
+
+
+def strongest(tags: frozenset[str]) -> str:
+    """The narrowest class among those proved, spelled as `Expression.curvature` gives it."""
+    return next((tag for tag in _STRONGEST_FIRST if tag in tags), "unknown").upper()
 
 
 class Expression:
@@ -72,10 +81,7 @@ class Expression:
     @property
     def curvature(self) -> str:
         """The strongest class proved from variable attributes and atom domains alone."""
-        tags = self._tags()
-        ranked = ("constant", "affine", "convex", "concave", "pseudolinear", "pseudoconvex")
-        ranked += ("pseudoconcave", "quasilinear", "quasiconvex", "quasiconcave", "fractional")  # type: ignore[assignment]
-        return next((tag for tag in ranked if tag in tags), "unknown").upper()
+        return strongest(self._tags())
 
     def _tags(self) -> frozenset[str]:
         return Expression.tagger(self)

@@ -12,6 +12,7 @@ from pseudoopt.sets.convex_set import ConvexSet
 
 _MAX_NEWTON_STEPS = 200
 _PATIENCE = 30  # Newton steps, before starting again from nearer the set
+_MAX_PIVOTS = 8
 _GROWTH = 4.0
 _FAR = 1e3
 
@@ -164,20 +165,40 @@ class CutSet(ConvexSet):
 def _newton_step(curvature: Array, excess: Array, multipliers: Array, is_free: Array) -> Array:
     """Maximise excess·d − ½dᵀ·curvature·d with multipliers + d ≥ 0 on the inequalities.
 
-    Block pivoting finds the rows that stay active, with Murty's rule to rule out cycles.
+    Block pivoting usually finds the active rows in a few solves, but can cycle. An active-set
+    ascent then takes over, which is slower and never returns a step downhill.
     """
-    active = is_free | (multipliers > 0) | (excess > 0)
-    fewest, patience = np.inf, 3
-    for _ in range(20 + 10 * excess.size):
+
+    def best_on(active: Array) -> Array:
         step = np.where(active, 0.0, -multipliers)
         if active.any():
             block, pull = curvature[active][:, active], (excess - curvature @ step)[active]
             solution, failed = dposv(block, pull)[1:]
             step[active] = np.linalg.lstsq(block, pull)[0] if failed else solution
+        return step
+
+    active = is_free | (multipliers > 0) | (excess > 0)
+    for _ in range(_MAX_PIVOTS):
+        step = best_on(active)
         wrong = np.where(active, multipliers + step < 0, excess - curvature @ step > 0) & ~is_free
-        count = int(np.count_nonzero(wrong))
-        if count == 0:
+        if not wrong.any():
+            return step
+        active = active ^ wrong
+
+    step, active = np.zeros(excess.size), is_free | (multipliers > 0)
+    for _ in range(20 + 10 * excess.size):
+        target = best_on(active)
+        blocked = np.flatnonzero(~is_free & (multipliers + target < 0))
+        if blocked.size:
+            shares = (multipliers + step)[blocked] / (step - target)[blocked]
+            step = step + shares.min() * (target - step)
+            step = np.where(is_free, step, np.maximum(step, -multipliers))
+            active[blocked[shares.argmin()]] = False
+            continue
+        step = target
+        gains = excess - curvature @ step - 4 * EPS * np.abs(curvature) @ np.abs(step)
+        gains[active] = 0.0
+        if gains.max() <= 0:
             break
-        fewest, patience = (count, 3) if count < fewest else (fewest, patience - 1)
-        active[np.flatnonzero(wrong)[-1] if patience < 0 else wrong] ^= True
-    return np.where(is_free, step, np.maximum(step, -multipliers))
+        active[gains.argmax()] = True
+    return step

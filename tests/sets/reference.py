@@ -25,7 +25,7 @@ class Conic:
 
     def project(self, v):
         self._v.value = v
-        self._nearest.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9)
+        self._nearest.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-9, tol_feas=1e-7)
         return self._x.value
 
     def support(self, direction):

@@ -78,6 +78,15 @@ def test_a_random_polyhedron_against_cvxpy(seed):
     check_projection(lambda s: assembled(stretched(p, s)), Conic(8, linear_constraints(p)), rng)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_many_rows_through_one_point(seed):
+    rng = np.random.default_rng(seed)
+    rows = rng.normal(3 * (seed % 2), size=(45, 40)) * 10 ** rng.uniform(-1, 1, 40)
+    inside, is_equality = rng.random(40) * (rng.random(40) < 0.7), rng.random(45) < 0.15
+    limits = rows @ inside + ~is_equality * rng.integers(2, size=45)
+    check_polyhedron(polyhedron(0, 1, rows, limits, is_equality), rng)
+
+
 def transport(side):
     return np.vstack([np.kron(np.eye(side), np.ones(side)), np.kron(np.ones(side), np.eye(side))])
 
