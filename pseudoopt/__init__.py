@@ -40,6 +40,8 @@ from pseudoopt.expressions.constraints import Ball, Box, Constraint, Simplex
 from pseudoopt.expressions.expression import Expression
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Maximize, Minimize
+from pseudoopt.dispatch.result import Result
+from pseudoopt.problem import Problem
 
 __version__ = "0.1.0"
 
@@ -57,6 +59,8 @@ __all__ = [
     "NotProvedError",
     "NotProvedWarning",
     "Parameter",
+    "Problem",
+    "Result",
     "Simplex",
     "Variable",
     "abs",

@@ -50,8 +50,20 @@ class Goal:
     def __post_init__(self) -> None:
         self.smoothness = self.facts.smoothness(self.core)
 
-    def unproved(self) -> Goal:
-        return replace(self, kind=Kind.UNPROVED, ratio=None, needs_level=False)
+    @property
+    def is_stepped(self) -> bool:
+        return self.smoothness is Smoothness.STEPPED
+
+    def has_certificate(self) -> bool:
+        """Whether a convex function at each level can prove a bound."""
+        return self.kind in (Kind.CONVEX, Kind.RATIO, Kind.RATIOS)
+
+    def is_one_ratio(self) -> bool:
+        return self.kind is Kind.RATIO
+
+    def parts(self) -> tuple[Form, ...]:
+        """The numerator and the denominator of one ratio, or else the core alone."""
+        return self.ratio[:2] if self.ratio and self.is_one_ratio() else (self.core,)
 
     def blocker(self) -> str:
         return describe(smallest_blocker(self.facts, self.written.signed(self.sense)))
@@ -92,7 +104,11 @@ def _reduce(facts: Facts, objective: Form) -> Goal:
         core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)
     goal = Goal(Kind.CONVEX, facts, written, core, outer)
     if facts.is_convex(core):
-        return goal
+        if not (core.offset and core.terms):
+            return goal
+        # A large constant must not excuse a poor point.
+        bare = Form(1, core.terms)
+        return replace(goal, core=bare, outer=outer.around(Stage(None, 1.0, core.offset)))
     if term is not None and claimed_grade(term, 1) is Grade.PSEUDO:
         return replace(goal, kind=Kind.PSEUDOCONVEX)
     ratio = ratios.positive_ratio(facts, core)

@@ -27,6 +27,9 @@ class Outer:
     def around(self, stage: Stage) -> Outer:
         return Outer((*self.stages, stage))
 
+    def is_curved(self) -> bool:
+        return any(stage.atom is not None for stage in self.stages)
+
     def __call__(self, inner: float) -> float:
         for atom, weight, offset, direction, least, most in reversed(self.stages):
             z = direction * inner

@@ -34,6 +34,12 @@ class Ratio(NamedTuple):
         return (self.numerator + self.denominator.scaled(self.offset - level)).pruned()
 
 
+def divisor_of(node: Node) -> Form | None:
+    """The argument at whose zero the node has a pole."""
+    is_inverse = isinstance(node.atom, Power) and node.atom.p < 0
+    return node.args[-1] if is_inverse or isinstance(node.atom, Divide) else None
+
+
 def as_ratio(graph: Graph, form: Form, depth: int = 0) -> Ratio | None:
     """`form` as one ratio, if all its terms are over the same denominator."""
     numerators: list[Form] = []

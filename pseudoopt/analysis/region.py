@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,9 @@ class Requirement:
     node: Node | None = None
     is_barrier: bool = False
 
+    def eased(self, amount: Array) -> Requirement:
+        return replace(self, form=self.form.shifted(-amount))
+
     def __str__(self) -> str:
         return str(self.constraint) if self.node is None else f"the domain of {describe(self.node)}"
 
@@ -66,10 +69,10 @@ class Region:
         self.pieces: list[Piece] = []
         self.proofs: list[Proof] = []
         self.unproved: list[Requirement] = []
-        self.is_plainly_empty = False
+        self.is_plainly_empty = bool((self.lower > self.upper).any())
         self._facts: dict[bool, Facts] = {}
 
-        domains = _domains([objective, *(r.form for r in requirements)])
+        domains = domains_of([objective, *(r.form for r in requirements)])
         for requirement in requirements:
             if requirement.form.is_affine:
                 self._add(requirement, Condition(requirement.form, requirement.equality))
@@ -84,6 +87,9 @@ class Region:
                 break
             waiting, is_thorough = left, len(left) == len(waiting)
         self.unproved = waiting
+        left_out = set(map(id, waiting))
+        self.proved = [r for r in self.requirements if id(r) not in left_out]
+        self.requirements += [r for r in waiting if r.node is not None]
 
     def _prove(self, requirements: list[Requirement], facts: Facts) -> list[Requirement]:
         left = []
@@ -146,6 +152,18 @@ class Region:
             self._facts[thorough] = Facts(self.graph, RangeTable(self.graph.unknowns, box, sharpen))
         return self._facts[thorough]
 
+    def forget_facts(self) -> None:
+        self._facts = {}
+
+    def pieces_beyond_barriers(self, minimised: Form) -> list[Piece]:
+        """Without the domains that a descent on `minimised` keeps to by itself."""
+        if not any(piece.requirement.is_barrier for piece in self.pieces):
+            return self.pieces
+        own = set(nodes_of([minimised]))
+        return [
+            p for p in self.pieces if not (p.requirement.is_barrier and p.requirement.node in own)
+        ]
+
     def programs(
         self, objectives: Sequence[Form] = (), facts: Facts | None = None, solver: str | None = None
     ) -> Programs:
@@ -158,7 +176,7 @@ class Region:
         return Programs(self.graph, knowledge, lower, upper, conditions, objectives, solver)
 
 
-def _domains(forms: Sequence[Form]) -> list[Requirement]:
+def domains_of(forms: Sequence[Form]) -> list[Requirement]:
     return [
         Requirement(
             (-arg).shifted(node.atom.domain_start), node=node, is_barrier=domain is Domain.STEEP

@@ -21,7 +21,7 @@ from pseudoopt.expressions.linear_maps import LinearMap
 class Lowering:
     """The forms of some expressions. Only what depends on a parameter is ever lowered again."""
 
-    def __init__(self, roots: Sequence[Expression]) -> None:
+    def __init__(self, roots: Sequence[Expression], unset_as_unknown: bool = False) -> None:
         order = trees.walk(roots)
         self.variables = trees.variables_in(order)
         limits = [side for v in self.variables for side in v.bounds if side is not None]
@@ -29,6 +29,9 @@ class Lowering:
             roots = [*roots, *limits]
             order = trees.walk(roots)
         self.parameters = trees.parameters_in(order)
+        if unset_as_unknown:
+            self.variables += [p for p in self.parameters if p.stored is None]
+            self.parameters = [p for p in self.parameters if p.stored is not None]
         self.blocks: list[slice] = []
         size = 0
         for variable in self.variables:
@@ -70,12 +73,15 @@ class Lowering:
     def form(self, root: Expression) -> Form:
         return as_form(self._lowered[id(root)])
 
+    def has_form(self, node: Expression) -> bool:
+        return id(node) in self._lowered
+
     def bounds(self) -> tuple[Array, Array]:
         """What the variables' own attributes say."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for variable, block in zip(self.variables, self.blocks, strict=True):
-            for side, limits in zip(variable.bounds, (lower, upper), strict=True):
-                if side is not None:
+            for side, limits in zip(getattr(variable, "bounds", ()), (lower, upper), strict=False):
+                if side is not None and not isinstance(self._lowered[id(side)], Form):
                     limit = dense(self._lowered[id(side)])
                     limits[block] = np.broadcast_to(limit, variable.shape).ravel()
             if variable.nonneg:
@@ -87,9 +93,11 @@ class Lowering:
     def _lower(self, node: Any) -> None:
         lowered = self._lowered
         if not node.args:
-            if not node.has_variables:
+            if not isinstance(lowered.get(id(node)), Form):
                 lowered[id(node)] = node.stored
-        elif not node.has_variables:
+        elif not node.has_variables and not any(
+            isinstance(lowered[id(a)], Form) for a in node.args
+        ):
             value = node.atom.evaluate(node, *[lowered[id(arg)] for arg in node.args])
             if not np.isfinite(value.data if is_sparse(value) else value).all():
                 raise ModelError(f"{node} is NaN or infinite. Check the data that goes into it.")

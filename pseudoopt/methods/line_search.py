@@ -54,10 +54,10 @@ def interpolating_search(
     return None
 
 
-def projected_residual(point: Point, region: ConvexSet) -> float:
-    """The norm of the gradient, less the part that the set blocks."""
+def projected_gradient(point: Point, region: ConvexSet) -> Array:
+    """The gradient, less the part that the set blocks."""
     gradient = point.gradient
     if region.is_whole_space or not gradient.any():
-        return float(np.linalg.norm(gradient))
-    step = 1e-4 * (largest(point.x) or 1.0) / largest(gradient)
-    return float(np.linalg.norm(region.project(point.x - step * gradient) - point.x) / step)
+        return gradient
+    step = 1e-3 * (largest(point.x) or 1.0) / largest(gradient)
+    return (point.x - region.project(point.x - step * gradient)) / step

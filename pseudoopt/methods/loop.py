@@ -72,9 +72,18 @@ class Loop:
             if stop:
                 raise LimitReached("The callback ended the run")
 
+    def aside(self) -> Loop:
+        """A silent loop with the same deadline, for work that is not the method's own."""
+        loop = Loop()
+        loop._deadline = self._deadline
+        return loop
+
     def check_limits(self) -> None:
         if self.max_iters is not None and len(self.rows) >= self.max_iters:
             raise LimitReached(f"The limit of {self.max_iters} iterations ended the run")
+        self.check_time()
+
+    def check_time(self) -> None:
         if self._deadline is not None and time.perf_counter() >= self._deadline:
             raise LimitReached("The time limit ended the run")
 

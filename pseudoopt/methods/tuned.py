@@ -20,9 +20,9 @@ _MAX_NEWTON_RUN = 50
 class TunedDescent:
     """Descends until rounding stops it. It remembers what worked, for a solve from nearby."""
 
-    def __init__(self) -> None:
+    def __init__(self, starts_with_newton: bool = False) -> None:
         self._newton = FaceNewton()
-        self.used_newton = False
+        self.used_newton = starts_with_newton
 
     def name(self, region: ConvexSet) -> str:
         first_order = "asdm-quasi-newton" if region.is_whole_space else "gda-spectral"

@@ -1,0 +1,1 @@
+"""Recognises the set, chooses the method, runs it, and certifies the answer."""

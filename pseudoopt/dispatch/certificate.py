@@ -1,0 +1,149 @@
+"""The level certificate: a proved bound from one gradient and the set's support function."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pseudoopt.analysis.goal import Kind
+from pseudoopt.arrays import EPS, Array
+from pseudoopt.compiler.objective import LevelObjective
+from pseudoopt.dispatch.task import Task
+from pseudoopt.expressions.forms import nodes_of
+from pseudoopt.methods.interface import Point
+from pseudoopt.methods.tuned import TunedDescent
+from pseudoopt.sets.convex_set import ConvexSet
+
+_MAX_LEVEL_STEPS = 200
+_MAX_EIGEN_SIZE = 600
+_CHEAP_TAPE = 200_000  # stored numbers
+
+
+class Certificate:
+    """Watches a descent on the core, and keeps the best bound that its points prove."""
+
+    def __init__(self, task: Task, region: ConvexSet, start: Point) -> None:
+        self._task, self._region, self._ratio = task, region, task.goal.ratio
+        self._objective = task.tape[0]
+        self._is_provable = task.goal.kind in (Kind.CONVEX, Kind.RATIO)
+        self._previous, self._gate = start.value, task.settings.tol
+        self._rest = self._failures = 0
+        self.bound, self.is_met = -math.inf, False
+
+    def is_worth_stopping(self, point: Point) -> bool:
+        """Whether the point is certified, or so stationary that more steps would not help."""
+        value = point.value
+        change, self._previous = abs(value - self._previous), value
+        if change > self._gate * abs(value):
+            return False
+        if self._rest:
+            self._rest -= 1
+            return False
+        allowance, gap = self._task.allowance(value), self._linear_gap(point)
+        if self._is_provable and (gap <= 3 * allowance or gap == math.inf):
+            self.is_met = self._proves(point, allowance, is_final=False)
+        if not self._region.is_closed_form:  # its support function costs as much as a step
+            self._failures += 1
+            self._rest = min(self._failures // 4, 5)
+        return self.is_met or gap <= 1e-4 * allowance
+
+    def settle(self, point: Point) -> Point | None:
+        """Prove what can be proved where the descent ended. It may find a better point."""
+        if not self._is_provable:
+            return None
+        allowance = self._task.allowance(point.value)
+        self.is_met = self._proves(point, allowance, is_final=True)
+        if self.is_met or self._ratio is None or not allowance:
+            return None
+        if self._linear_gap(point) == math.inf or not self.is_convex_at(point.value - allowance):
+            return None
+        return self._descend_on_level(point, point.value - allowance)
+
+    def loosen(self, point: Point) -> None:
+        """Settle for a wider gap than was asked for."""
+        self.bound = max(self.bound, self._task.least)
+        if self._ratio is None or self.is_met:
+            return
+        allowance = max(self._task.allowance(point.value), 0.05 * self._task.floor(point.x))
+        for widening in 10.0 ** np.arange(7):
+            if self._proves(point, float(widening * allowance), is_final=True):
+                return
+
+    def is_convex_at(self, level: float) -> bool:
+        """Whether N − level·D is convex."""
+        ratio, facts = self._ratio, self._task.facts
+        if ratio is None:
+            return True
+        if facts.is_convex(ratio.numerator) and (
+            facts.is_convex(ratio.denominator, 1 if level < 0 else -1) or not level
+        ):
+            return True
+        return facts.is_convex(ratio.level(level))
+
+    def _proves(self, point: Point, allowance: float, is_final: bool) -> bool:
+        level = point.value - allowance
+        if self._ratio is None:
+            self.bound = max(self.bound, point.value - self._gap(point, level, is_final))
+            return self.bound >= level
+        linearised = LevelObjective(self._objective, level).from_ratio(point)
+        if linearised.value >= self._gap(linearised, level, is_final) and self.is_convex_at(level):
+            self.bound = max(self.bound, level)
+        return self.bound >= level
+
+    def _linear_gap(self, point: Point) -> float:
+        """How far the tangent plane falls over the set."""
+        gradient, x = point.gradient, point.x
+        here = float(gradient.dot(x))
+        gap = here + self._region.support(-gradient, x) + 4 * EPS * abs(here)
+        return max(gap, 0.0) if gap < math.inf else math.inf
+
+    def _gap(self, point: Point, level: float, is_final: bool) -> float:
+        """How far a convex function can fall from `point`."""
+        gap = self._linear_gap(point)
+        if (gap < math.inf and not is_final) or not (modulus := self._modulus(point, level)):
+            return gap
+        move: Array = self._region.project(point.x - point.gradient / modulus) - point.x
+        curved_gap = 0.5 * modulus * float(move @ move)
+        curved_gap = max(-float(point.gradient @ move) - curved_gap, curved_gap)
+        # This gap is of second order, so it passes while x has half the digits that users expect.
+        return min(gap, curved_gap * (1.0 if is_final or not self._is_cheap else 1e6))
+
+    @cached_property
+    def _is_cheap(self) -> bool:
+        nodes = nodes_of([self._task.goal.core])
+        return sum(n.size * n.args[0].size if n.is_affine and n.atom else n.size for n in nodes) < (
+            _CHEAP_TAPE
+        )
+
+    def _modulus(self, point: Point, level: float) -> float:
+        if self._ratio is None:
+            return self._core_modulus or self._quadratic_modulus(point)
+        return self._core_modulus if self._ratio.denominator.is_affine else 0.0
+
+    @cached_property
+    def _core_modulus(self) -> float:
+        convex = self._task.goal.core if self._ratio is None else self._ratio.numerator
+        return self._task.facts.modulus(convex) if self._task.facts.is_convex(convex) else 0.0
+
+    def _quadratic_modulus(self, point: Point) -> float:
+        size = point.x.size
+        if not self._objective.is_quadratic or size > _MAX_EIGEN_SIZE:
+            return 0.0
+        values = np.linalg.eigvalsh(self._objective.hessian(point)(np.eye(size)))
+        self._core_modulus = max(float(values[0] - 100 * size * EPS * values[-1]), 0.0)
+        return self._core_modulus
+
+    def _descend_on_level(self, point: Point, level: float) -> Point | None:
+        """The tangent at the optimum itself can fail, where a hedge is held. Find a better one."""
+        start = LevelObjective(self._objective, level).from_ratio(point)
+        steps = TunedDescent(self._task.tape[1].used_newton).steps(start, self._region)
+        for _, (trial, _, _) in zip(range(_MAX_LEVEL_STEPS), steps, strict=False):
+            self._task.loop.check_time()
+            if trial.value >= self._linear_gap(trial):
+                self.bound, self.is_met = max(self.bound, level), True
+                break
+            if trial.value < 0 and (better := self._objective.at(trial.x)).is_usable():
+                return better
+        return None

@@ -1,0 +1,37 @@
+"""Recognises a ratio whose best values lie where its denominator vanishes."""
+
+from __future__ import annotations
+
+import math
+
+from pseudoopt.arrays import Array, largest
+from pseudoopt.dispatch.task import Finding, Task
+
+_COLLAPSE = 1e-7  # the root of a sum of squares gets no nearer to zero than rounding's root
+
+
+def at_pole(task: Task, start: Array, x: Array, bound: float) -> Finding | None:
+    """`unbounded` or `unattained`, if the denominator has all but vanished since the start."""
+    ratio = task.goal.ratio
+    if ratio is None:
+        return None
+    before, now = task.at(start), task.at(x)
+    shrinkage = now.value(ratio.denominator) / before.value(ratio.denominator)
+    has_collapsed = shrinkage < _COLLAPSE
+    if not has_collapsed.any():
+        return None
+    reach = task.region.facts(thorough=True).range(ratio.denominator)
+    if not (has_collapsed & (reach.lo <= 0)).any():
+        return None
+    value, midway = task.value(x), task.value(x + 1e-3 * (start - x))
+    if value < 0 and value < 10 * midway and max(bound, task.least) == -math.inf:
+        return Finding("unbounded", x, note="the denominator reaches zero")
+    if bound == -math.inf or _ignores_size(task, start, x, value):
+        return None
+    return Finding("unattained", x, bound, "the denominator tends to zero")
+
+
+def _ignores_size(task: Task, start: Array, x: Array, value: float) -> bool:
+    """Whether a point as large as the start does as well."""
+    larger = x * (largest(start) / (largest(x) or 1.0))
+    return largest(x) < 1e-3 * largest(start) and task.value(larger) <= value + 1e-12 * abs(value)

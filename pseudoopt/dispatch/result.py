@@ -1,0 +1,96 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from pseudoopt.arrays import Array
+
+Status = Literal[
+    "optimal",
+    "optimal_assumed",
+    "optimal_inaccurate",
+    "stationary",
+    "unattained",
+    "infeasible",
+    "unbounded",
+    "user_limit",
+    "solver_error",
+]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """For each iteration: the objective, the step size, and the distance from stationarity."""
+
+    value: Array
+    step: Array
+    residual: Array
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[tuple[float, float, float]]) -> History:
+        """From one (value, step, residual) for each iteration."""
+        table = np.array(rows, dtype=float).reshape(-1, 3)
+        table.flags.writeable = False
+        return cls(*table.T)
+
+    def __getitem__(self, name: str) -> Array:
+        return vars(self)[name]
+
+
+class Values(Mapping[Any, Any]):
+    """The variables' values at an answer, looked up by variable or by name."""
+
+    def __init__(self, variables: Sequence[Any] = (), arrays: Sequence[Any] = ()) -> None:
+        self._variables, self._arrays = list(variables), list(arrays)
+
+    def __getitem__(self, key: Any) -> Any:
+        for variable, array in self.pairs():
+            if variable is key or (isinstance(key, str) and variable.name() == key):
+                return array
+        raise KeyError(key)
+
+    def pairs(self) -> list[tuple[Any, Any]]:
+        """Each variable with its value."""
+        return list(zip(self._variables, self._arrays, strict=True))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._variables)
+
+    def __len__(self) -> int:
+        return len(self._variables)
+
+    def __repr__(self) -> str:
+        return "{" + ", ".join(f"{variable}: {array}" for variable, array in self.pairs()) + "}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An answer, and how much it is worth.
+
+    `bound` is a proved bound on the optimal value, or None, and `gap` is its distance from
+    `value`. `values[x]` is the variable `x` at the answer, even after later solves.
+    """
+
+    status: Status
+    value: float | None
+    bound: float | None = None
+    gap: float | None = None
+    method: str = ""
+    iterations: int = 0
+    evaluations: int = 0
+    message: str = ""
+    history: History = field(default_factory=lambda: History.from_rows([]))
+    values: Values = field(default_factory=Values)
+
+    def __repr__(self) -> str:
+        numbers = (("value", self.value, ".10g"), ("bound", self.bound, ".10g"))
+        shown = [f"{name}={'None' if n is None else format(n, how)}" for name, n, how in numbers]
+        return (
+            f"Result(status={self.status!r}, {', '.join(shown)}, method={self.method!r}, "
+            f"iterations={self.iterations})"
+        )

@@ -1,0 +1,1 @@
+"""The ways to an answer. Each takes a `Task` and returns a `Finding`."""

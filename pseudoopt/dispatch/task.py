@@ -1,0 +1,176 @@
+"""What a route is given, and what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pseudoopt.analysis.goal import Goal
+from pseudoopt.analysis.region import Requirement, build_polyhedron
+from pseudoopt.arrays import Array, largest
+from pseudoopt.compiler.objective import TapeObjective
+from pseudoopt.compiler.programs import Programs
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.dispatch.model import Model
+from pseudoopt.dispatch.projection import ConicSet
+from pseudoopt.dispatch.settings import Settings
+from pseudoopt.expressions.forms import Form, expanded
+from pseudoopt.methods.loop import Loop
+from pseudoopt.methods.tuned import TunedDescent
+from pseudoopt.sets.convex_set import ConvexSet
+
+FEASIBLE = 1e-8  # a constraint's violation, relative to its own terms
+NEARLY_FEASIBLE = 1e-5
+
+
+@dataclass
+class Finding:
+    """What a route learnt. `bound` is a proved lower bound on the goal's core.
+
+    A `point` is worth what the bound says. An `exhausted` one is optimal with no bound: the proof
+    makes a stationary point global, and no step of any length improves on it. A `local` one is
+    stationary with no proof.
+    """
+
+    kind: Literal["point", "exhausted", "local", "unattained", "unbounded", "infeasible", "failed"]
+    x: Array | None = None
+    bound: float = -math.inf
+    note: str = ""
+
+
+class Task:
+    """One solve of one goal over the proved part of the feasible set."""
+
+    def __init__(self, model: Model, goal: Goal, settings: Settings, loop: Loop) -> None:
+        self.model, self.goal, self.settings, self.loop = model, goal, settings, loop
+        self.region, self.graph, self.facts = model.region, model.graph, goal.facts
+        self.hint = model.given_start() if settings.warm_start else None
+        self.methods: list[str] = []  # those that ran, in order
+        self.evaluations = 0
+        self.inside: Array | None = None  # a point of the region inside every domain
+
+    def begin(self, method: str) -> None:
+        """Note that a method starts to minimise the core."""
+        outer, sense = self.goal.outer, self.goal.sense
+        self.loop.shown = lambda value: sense * outer(value)
+        if method not in self.methods:
+            self.methods.append(method)
+
+    @cached_property
+    def tape(self) -> tuple[TapeObjective, TunedDescent]:
+        return self.model.tape(*self.goal.parts())
+
+    @cached_property
+    def fast_set(self) -> ConvexSet | None:
+        return self.model.fast_set(self.goal.core)
+
+    @cached_property
+    def projection(self) -> ConvexSet | None:
+        """The fast set, or else CVXPY's projection if that can express the constraints."""
+        return self.fast_set or (ConicSet(self.programs) if self.has_conic_set else None)
+
+    @cached_property
+    def programs(self) -> Programs:
+        goal = self.goal
+        objectives = goal.ratio[:2] if goal.ratio else [goal.core]
+        return self.region.programs(objectives, self.facts, self.settings.solver)
+
+    @cached_property
+    def has_conic_set(self) -> bool:
+        return self.facts.is_conic([piece.condition.form for piece in self.region.pieces])
+
+    @cached_property
+    def is_conic(self) -> bool:
+        return self.has_conic_set and self.facts.is_conic([self.goal.core])
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether it is affine, or affine over affine, on a polyhedron."""
+        is_affine = all(form.is_affine and expanded(form) for form in self.goal.parts())
+        return is_affine and all(piece.explicit for piece in self.region.pieces)
+
+    @cached_property
+    def is_bounded(self) -> bool:
+        """Whether the region is plainly bounded."""
+        box = self.facts.range(self.graph.unknowns.form())
+        if np.isfinite(box).all():
+            return True
+        return bool(np.isfinite(build_polyhedron(*box, self.region.pieces).implied_box).all())
+
+    @cached_property
+    def least(self) -> float:
+        """The bound on the core that ranges alone give."""
+        return float(self.facts.range(self.goal.core).lo[0])
+
+    def at(self, x: Array) -> Snapshot:
+        return Snapshot(self.graph.unknowns, x)
+
+    def value(self, x: Array) -> float:
+        """The core at `x`, or NaN outside its domain."""
+        self.evaluations += 1
+        snapshot, ratio = self.at(x), self.goal.ratio
+        if ratio is not None and not snapshot.value(ratio.denominator).min() > 0:
+            return math.nan
+        return snapshot.scalar(self.goal.core)
+
+    def allowance(self, value: float) -> float:
+        """How far below a value of the core its bound may lie."""
+        return self.goal.outer.allowance(value, self.settings.tol)
+
+    def typical(self, x: Array) -> Array:
+        """A size for each entry, which is not zero where `x` is."""
+        return np.maximum(np.abs(x), self.programs.sizes)
+
+    def nudges(self, x: Array, share: float = 1e-3) -> list[Array]:
+        """Points a small share of its size away from `x`, in directions with no pattern."""
+        move = share * self.typical(x) * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
+        mixed = move * np.random.default_rng(1).choice([-1.0, 1.0], x.size)
+        return [x + move, x - move, x + mixed, x - mixed]
+
+    def floor(self, x: Array, form: Form | None = None) -> float:
+        """The size below which a value counts as zero.
+
+        It is a millionth of the change on moving by 0.1%, plus the rounding in the terms.
+        """
+        form, here = form or self.goal.core, self.at(x)
+        changes = [abs(self.at(near).scalar(form) - here.scalar(form)) for near in self.nudges(x)]
+        # The smaller of two opposite moves, since one may cross a jump or near a pole.
+        pairs = np.fmin(changes[::2], changes[1::2])
+        change = np.nan_to_num(pairs, posinf=0.0).max()
+        terms = np.nan_to_num(here.magnitude(form)[0], posinf=0.0)
+        return float(1e-6 * change + 1e-14 * terms + 1e-200)
+
+    def violation(self, x: Array, requirements: Sequence[Requirement] | None = None) -> float:
+        """The worst violation relative to a constraint's terms, or inf outside a domain."""
+        snapshot, worst = self.at(x), 0.0
+        for requirement in self.region.requirements if requirements is None else requirements:
+            form = requirement.form
+            excess = snapshot.value(form)
+            excess = np.abs(excess) if requirement.equality else excess
+            if (excess <= 1e-12 * np.abs(form.offset)).all():
+                continue
+            if not excess.max() < math.inf:
+                return math.inf
+            share = excess / np.maximum(snapshot.magnitude(form), 1e-300)
+            if share.max() > FEASIBLE:  # terms that should be zero are only near it
+                sizes = self.programs.sizes
+                least = 1e-2 * sizes * np.clip(largest(x / sizes), 0.1, 1.0)
+                terms = Snapshot(self.graph.unknowns, x, least).magnitude(form)
+                share = excess / np.maximum(terms, 1e-300)
+            worst = max(worst, float(share.max()))
+        return worst
+
+    def is_met(self, finding: Finding) -> bool:
+        """Whether the finding needs no more work."""
+        if finding.kind != "point" or finding.x is None:
+            return finding.kind not in ("point", "failed")
+        value = self.value(finding.x)
+        gap = value - finding.bound
+        if gap <= 1.05 * self.allowance(value):
+            return True
+        return gap < math.inf and max(gap, abs(value)) <= self.floor(finding.x)

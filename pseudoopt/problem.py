@@ -1,0 +1,181 @@
+"""`Problem`: an objective and constraints, and the front for analysing and solving them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.dispatch import explanation
+from pseudoopt.dispatch.driver import Solve
+from pseudoopt.dispatch.model import Model
+from pseudoopt.dispatch.result import Result
+from pseudoopt.dispatch.settings import Settings
+from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
+from pseudoopt.expressions.constraints import Constraint
+from pseudoopt.expressions.leaves import Constant, Parameter, Variable
+from pseudoopt.expressions.objectives import Objective
+from pseudoopt.methods.loop import Iteration
+
+
+class Problem:
+    """`Minimize(...)` or `Maximize(...)`, subject to a list of constraints."""
+
+    def __init__(self, objective: Objective, constraints: Iterable[Any] | None = None) -> None:
+        if not isinstance(objective, Objective):
+            raise ModelError(
+                f"The objective {objective} must be wrapped in pseudoopt's Minimize or Maximize."
+            )
+        self._objective, self._constraints = objective, _flattened(constraints)
+        self._model: Model | None = None
+        self._settings = Settings()
+        self._result: Result | None = None
+
+    @property
+    def objective(self) -> Objective:
+        """The objective. To change it, make a new problem."""
+        return self._objective
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        """A copy of the list of constraints. To change them, make a new problem."""
+        return list(self._constraints)
+
+    @property
+    def result(self) -> Result | None:
+        """The last solve's result, or None before the first."""
+        return self._result
+
+    @property
+    def status(self) -> str | None:
+        """The last solve's status."""
+        return self._result and self._result.status
+
+    @property
+    def value(self) -> float | None:
+        """The last solve's objective value."""
+        return self._result and self._result.value
+
+    def variables(self) -> list[Variable]:
+        """The variables, in order of first use."""
+        return list(self._built().lowering.variables)
+
+    def parameters(self) -> list[Parameter]:
+        """The parameters, in order of first use."""
+        return list(self._built().lowering.parameters)
+
+    def solve(
+        self,
+        method: str = "auto",
+        *,
+        tol: float = 1e-6,
+        max_iters: int | None = None,
+        time_limit: float | None = None,
+        callback: Callable[[Iteration], object] | None = None,
+        verbose: bool = False,
+        require_global: bool = False,
+        warm_start: bool = True,
+        solver: str | None = None,
+        **options: Any,
+    ) -> float | None:
+        """Solve, put the answer in the variables and in `result`, and return the value.
+
+        Parameters
+        ----------
+        method : "auto", or the name of a method to run as published, with its `options`.
+        tol : the gap that `optimal` allows, relative to the value.
+        max_iters, time_limit : end the run with `user_limit`. The time is in seconds.
+        callback : called after each iteration with an object that has `iteration`, `value`,
+            `step`, `residual` and `x`. A true return value ends the run.
+        verbose : print a table of the iterations.
+        require_global : raise `NotProvedError` where the status would be `stationary`.
+        warm_start : start from the variables' values, if they have any.
+        solver : the name of a CVXPY solver, to take a conic route with it.
+        """
+        limits = max_iters, time_limit, callback
+        settings = Settings(
+            method, tol, *limits, verbose, require_global, warm_start, solver, options
+        )
+        with np.errstate(all="ignore"):
+            solve = Solve(self._analysed(), settings)
+            try:
+                solve.run()
+            except KeyboardInterrupt:
+                solve.cut_short("An interrupt ended the run")
+                self._keep(solve, settings)
+                raise
+        result = solve.result
+        if result.status == "stationary" and require_global:
+            raise NotProvedError(result.message)
+        self._keep(solve, settings)
+        if result.status == "stationary":
+            warnings.warn(result.message, NotProvedWarning, stacklevel=2)
+        return result.value
+
+    def _keep(self, solve: Solve, settings: Settings) -> None:
+        self._result = result = solve.result
+        self._settings = Settings(settings.method, solver=settings.solver)
+        has_answer = result.value is not None  # without one, the user's start is worth keeping
+        for variable, value in result.values.pairs() if has_answer else ():
+            variable.stored = None if value is None else np.array(value)
+        for constraint in self._constraints:
+            constraint.defer_duals(solve.duals)
+
+    def explain(self) -> str:
+        """The proof as an indented tree, then the set and the method, with reasons."""
+        with np.errstate(all="ignore"):
+            text = explanation.explain(self._analysed(), self._settings)
+        if self._result is None:
+            return text
+        return f"{text}\nLast solve: {self.status} by {self._result.method}. {self._result.message}"
+
+    def to_networkx(self) -> Any:
+        """The expression graph as a `networkx.DiGraph`, with edges from results to arguments.
+
+        Each node has a `label` and a `role`. An expression also has its `shape`, and its
+        `curvature`, `tags` and `range` on the feasible set.
+        """
+        with np.errstate(all="ignore"):
+            return explanation.annotated_graph(self._analysed())
+
+    def _built(self) -> Model:
+        if self._model is None:
+            self._model = Model(self._objective, self._constraints)
+        return self._model
+
+    def _analysed(self) -> Model:
+        model = self._built()
+        model.refresh()
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_model": None}
+
+    def __str__(self) -> str:
+        listed = [str(constraint) for constraint in self._constraints[:20]]
+        listed += [f"… and {len(self._constraints) - 20} more"] * (len(self._constraints) > 20)
+        subject_to = "\nsubject to " + "\n           ".join(listed) if listed else ""
+        return f"{self._objective}{subject_to}"
+
+    def __repr__(self) -> str:
+        return f"Problem({self._objective!r}, {len(self._constraints)} constraints)"
+
+
+def _flattened(constraints: Iterable[Any] | Constraint | None) -> list[Constraint]:
+    flat, stack = [], [] if constraints is None else [constraints]
+    while stack:
+        item = stack.pop()
+        if isinstance(item, Constraint):
+            flat.append(item)
+        elif isinstance(item, bool | np.bool_):  # a comparison of data alone
+            flat += [] if item else [Constant(1.0, "False") <= 0]
+        elif isinstance(item, Iterable) and not isinstance(item, str) and not hasattr(item, "args"):
+            stack.extend(list(item)[::-1])
+        else:
+            raise ModelError(
+                f"{item} is listed as a constraint, but is not one. Compare it with ==, <= or >=, "
+                "using pseudoopt's variables."
+            )
+    return flat
