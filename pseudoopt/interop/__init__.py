@@ -1,0 +1,1 @@
+"""Doors to and from CVXPY, SciPy and PyTorch, on the public interface."""
