@@ -6,10 +6,10 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pseudoopt.methods.asdm import quasi_newton_asdm
 from pseudoopt.methods.face_newton import MAX_FACTORISED, FaceNewton
-from pseudoopt.methods.gda import spectral_gda
 from pseudoopt.methods.interface import Point, Step, Steps
+from pseudoopt.methods.quasi_newton import quasi_newton_asdm
+from pseudoopt.methods.spectral import spectral_gda
 from pseudoopt.sets.convex_set import ConvexSet
 
 _FIRST_ORDER_PATIENCE = 15
