@@ -94,7 +94,7 @@ class Atom:
         return False
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
-        """The form of `call`. An argument with no variables comes as its value."""
+        """The form of `call`. An argument whose value is known comes as that value."""
         raise NotImplementedError
 
     def argument_shapes(self, size: int, args: Sequence[Form]) -> tuple[Shape, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse
-from pseudoopt.atoms import definiteness, linear
+from pseudoopt.atoms import arithmetic, definiteness, linear
 from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, as_expression, as_form
 from pseudoopt.atoms.catalogue import listed
 from pseudoopt.atoms.families import Reduction, each_row, per_row
@@ -173,6 +173,11 @@ class QuadForm(Atom):
 
     def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
         x, matrix = args
+        if isinstance(matrix, Form):  # a parameter with no value, which counts as an unknown
+            x = as_form(x)
+            i, j = np.indices((x.size, x.size)).reshape(2, -1)
+            pairs = arithmetic.product_of(graph, x.take(i), x.take(j))
+            return arithmetic.product_of(graph, matrix, pairs).premultiplied(np.ones((1, i.size)))
         if self._latest is None or self._latest[0] is not matrix:
             self._latest = matrix, Quadratic(matrix, self.trusted)
         return graph.apply(self._latest[1], [x], 1, call)

@@ -107,6 +107,10 @@ class _SparseIndex(Rearrange):
     def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
         return True
 
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        keys = self._key if isinstance(self._key, tuple) else (self._key,)
+        return args[0].take(_positions(call.args[0].shape, keys).ravel())
+
 
 def _positions(shape: Shape, keys: tuple[Any, ...]) -> Array:
     """The flat positions that an index picks, without listing those of the whole array."""
@@ -145,6 +149,9 @@ class _ConstantTranspose(Rearrange):
 
     def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
         return args[0].is_sparse_data
+
+    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+        return args[0].take(np.arange(call.size).reshape(call.args[0].shape).T.ravel())
 
 
 def from_entries(entries: Array) -> Expression:

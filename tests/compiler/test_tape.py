@@ -2,6 +2,7 @@ import autograd
 import autograd.numpy as anp
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose
 
 import pseudoopt as po
@@ -102,6 +103,26 @@ def test_hessians_at_badly_scaled_points(build, reference, point):
     lowered = Lowered(build(po.Variable(2, value=point)))
     hessian = lowered.tape.run(lowered.point).hessian(1.0)(np.eye(2))
     assert_allclose(hessian, autograd.hessian(reference)(lowered.point), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda x, P: P.T @ x,
+        lambda x, P: po.quad_form(x, po.psd_wrap(P)),
+        lambda x, P: po.quad_form(MU, P) * x,
+        lambda x, P: po.multiply(scipy.sparse.csr_array(Q), P)[1:] @ x,
+        lambda x, P: po.quad_over_lin(x, P[0, 1]) + P[1, 0] ** x,
+    ],
+)
+def test_a_parameter_with_no_value_lowers_as_an_unknown(build):
+    x, P = variable(), po.Parameter((5, 5))
+    expr = build(x, P)
+    lowering = Lowering([x, expr], unset_as_unknown=True)
+    lowering.refresh()
+    P.value = variable((5, 5)).value
+    tape = Tape(lowering.graph.unknowns, [lowering.form(expr)])
+    assert_close(tape.run(np.append(x.value, P.value)).outputs[0], expr.value)
 
 
 def test_parameters_are_read_afresh():
