@@ -1,0 +1,152 @@
+"""Read delimited text: find its separator and header, check its rows, and parse it."""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from pseudoopt.cli.names import matching, tidy_name
+from pseudoopt.cli.reading.decoding import decode
+from pseudoopt.cli.reading.hints import Hints, note
+from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, report_preamble
+from pseudoopt.cli.reading.numbers import CODE, EITHER_MARK, decimal_mark
+
+_SEPARATORS = ",\t;|"
+# Other spellings are found later, but these keep most numeric columns on the fast path.
+_PLAINLY_MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "null"]
+
+
+def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
+    """Return the cells below the header, indexed by line number, and hints with the decimal mark.
+
+    Columns of plain numbers are parsed already; the rest are text.
+    """
+    csv.field_size_limit(2**31 - 1)
+    text = decode(content, hints).replace("\r\n", "\n").replace("\r", "\n")
+    content = text.encode()
+    declared = re.match(r'"?sep=(.)"?.*\n', text, re.IGNORECASE)
+    del text
+    separator = declared[1] if declared else _find_separator(content, hints.target)
+    top = _top_rows(content, separator)
+    if declared:
+        top[0] = []
+    del declared
+    if not any(map(any, top)):
+        raise ValueError("The top of the file is empty; a table needs a header row.")
+    header = find_header(top, hints.target)
+    report_preamble(top[:header])
+
+    sample = pd.DataFrame(top[header + 1 :], dtype=object).fillna("")
+    cells = pd.Series(sample.to_numpy().ravel(), dtype="string")
+    decimal = hints.decimal or decimal_mark(cells) or ("point" if separator == "," else None)
+    # Leading zeros would be lost in parsing, and 1.234 cannot be read without the mark.
+    delicate = cells.str.fullmatch(CODE if decimal else f"{CODE}|{EITHER_MARK}")
+    as_text = np.flatnonzero(delicate.to_numpy(dtype=bool).reshape(sample.shape).any(axis=0))
+
+    names, lines, width = _check_rows(content, separator, header)
+    if len(lines) == 1:
+        return pd.DataFrame(columns=names), hints
+    stream = io.BytesIO(content)
+    for _ in range(lines[0]):
+        stream.readline()
+    with _bar("Parsing", stream, len(content)) as watched:
+        try:
+            table = pd.read_csv(
+                watched,
+                sep=separator,
+                names=range(width),
+                index_col=False,
+                dtype=dict.fromkeys(as_text.tolist(), object),
+                decimal="," if decimal == "comma" else ".",
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=_PLAINLY_MISSING,
+                float_precision="round_trip",
+                low_memory=False,
+            )
+        except pd.errors.ParserError as error:
+            raise ValueError(
+                f'A quotation mark (") that opens at or after line {lines[-2] + 1} is never '
+                "closed; close or remove it."
+            ) from error
+    table = table.iloc[:, : len(names)].set_axis(names, axis=1)
+    return table.set_axis(np.add(lines[: len(table)], 1)), replace(hints, decimal=decimal)
+
+
+def _bar(description: str, stream: io.BytesIO, size: int) -> tqdm:
+    return tqdm.wrapattr(
+        stream, "read", size, desc=description, delay=0.5, leave=False, disable=None
+    )
+
+
+def _lines(content: bytes) -> io.TextIOWrapper:
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
+
+
+def _top_rows(content: bytes, separator: str) -> list[list[str]]:
+    rows = csv.reader(_lines(content), delimiter=separator, skipinitialspace=True)
+    return [[cell.strip() for cell in row] for row in itertools.islice(rows, TOP_ROWS)]
+
+
+def _find_separator(content: bytes, target: str) -> str:
+    def merit(separator: str) -> tuple[bool, bool, float, int]:
+        rows = [row for row in _top_rows(content, separator) if any(row)]
+        if not rows:
+            return False, False, 0, 0
+        header = find_header(rows, target)
+        width = len(rows[header])
+        alike = Counter(map(len, rows))[width] / len(rows)
+        return width > 1, bool(matching(rows[header], target)), alike, width
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str], list[int], int]:
+    """Return the names, the last line of the header and of each row, and the greatest width.
+
+    pandas pads short rows and shifts long ones without a word, hence this pass of its own.
+    """
+    source = tqdm(
+        _lines(content),
+        "Checking",
+        content.count(b"\n"),
+        False,
+        delay=0.5,
+        disable=None,
+        unit="row",
+    )
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    names = [tidy_name(name) for name in next(itertools.islice(reader, header, None))]
+    named = max(position for position, name in enumerate(names, 1) if name)
+    lines, width, short, long, filled = [reader.line_num], len(names), [], {}, 0
+    for row in reader:
+        width = max(width, len(row))
+        filled += any(row)
+        if any(cell.strip() for cell in row[len(names) :]):
+            long[lines[-1] + 1] = len(row)
+        elif len(row) < named and any(row[1:]):
+            short.append(lines[-1] + 1)
+        lines.append(reader.line_num)
+
+    # R writes a name before each row, and no heading above those.
+    if long and len(long) == filled and set(long.values()) == {len(names) + 1}:
+        note("Every row has one field more than the header; the first was taken for a row name.")
+        return ["", *names], lines, width
+    for line, fields in long.items():
+        raise ValueError(
+            f"Line {line} has {fields} fields, but the header has {len(names)}; "
+            f"put quotation marks around any value that contains {separator!r}."
+        )
+    if short:
+        note(
+            f"Rows with fewer fields than the header: {len(short)}, first on line {short[0]}. "
+            "Their last columns count as missing."
+        )
+    return names, lines, width

@@ -1,0 +1,55 @@
+"""Recognise a file's format by its contents, and read it."""
+
+import gzip
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from pseudoopt.cli.names import find_column, tidy_name
+from pseudoopt.cli.reading.cells import type_columns
+from pseudoopt.cli.reading.delimited import read_delimited
+from pseudoopt.cli.reading.hints import Hints
+from pseudoopt.cli.reading.layout import name_columns, trim
+from pseudoopt.cli.reading.workbook import read_workbook
+
+_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_table(path: Path, hints: Hints) -> tuple[pd.DataFrame, str]:
+    """Return the table with typed, uniquely named columns, and the name of its target."""
+    content = path.read_bytes()
+    if content.startswith(b"\x1f\x8b"):
+        content = gzip.decompress(content)
+    if not content.strip():
+        raise ValueError(f"{path} is empty.")
+
+    is_parquet = content.startswith(b"PAR1")
+    if is_parquet:
+        table = _read_parquet(content)
+    elif content.startswith(_WORKBOOK_MARKS):
+        table = read_workbook(content, hints)
+    else:
+        table, hints = read_delimited(content, hints)
+    del content
+
+    # Before repeated names are numbered, so that a repeated target is refused.
+    target = find_column(filter(None, table.columns), hints.target)
+    if not is_parquet:
+        table = trim(table)
+    table = name_columns(table)
+    if len(table) < 2:
+        raise ValueError(f"{path} needs at least two rows below its header, and has {len(table)}.")
+    return table if is_parquet else type_columns(table, hints), target
+
+
+def _read_parquet(content: bytes) -> pd.DataFrame:
+    import pyarrow
+
+    try:
+        table = pd.read_parquet(io.BytesIO(content))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise ValueError(f"The Parquet file is damaged ({error}); export it again.") from error
+    if any(table.index.names):
+        table = table.reset_index(allow_duplicates=True)
+    return table.rename(columns=tidy_name)

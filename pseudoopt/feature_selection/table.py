@@ -1,0 +1,101 @@
+"""Read an array, a sparse matrix or a DataFrame in small tiles of floats, never all at once."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from pseudoopt.feature_selection.categories import Category, is_identifier, score_category
+from pseudoopt.feature_selection.columns import as_codes, as_quantities
+from pseudoopt.feature_selection.progress import track
+from pseudoopt.feature_selection.target import Target
+
+Tile: TypeAlias = np.ndarray | sp.csr_array
+
+TILE_CELLS = 2**19
+_TILE_WIDTH = 512
+
+
+class Table:
+    """The features on the rows that have a target. Categories are read as their scores."""
+
+    def __init__(self, data: Any, names: np.ndarray, target: Target, verbose: bool) -> None:
+        self.names = names
+        self.verbose = verbose
+        self.n_rows = target.values.size
+        self.n_columns = data.shape[1]
+        self.is_sparse = sp.issparse(data)
+        self.categories: dict[int, Category] = {}
+        self.identifiers: list[int] = []
+        self._rows = target.rows
+        self._converted: dict[int, np.ndarray] = {}
+
+        if isinstance(data, np.ndarray) and data.dtype.kind not in "biuf":
+            data = pd.DataFrame(data)
+        self._data = data
+        if isinstance(data, pd.DataFrame):
+            not_numeric = np.flatnonzero([dtype.kind not in "biuf" for dtype in data.dtypes])
+            for index in track(not_numeric.tolist(), "Reading categories", verbose):
+                self._convert(index, target)
+
+    def column_groups(self) -> list[np.ndarray]:
+        """Split the columns into groups that are efficient to read together."""
+        columns = np.arange(self.n_columns)
+        if self.is_sparse:
+            return [columns]
+        return np.split(columns, range(_TILE_WIDTH, self.n_columns, _TILE_WIDTH))
+
+    def row_groups(self, n_columns: int) -> list[slice]:
+        """Split the rows so that a tile of `n_columns` columns stays small."""
+        cells_per_row = self._data.nnz / self.n_rows if self.is_sparse else n_columns
+        height = int(TILE_CELLS / max(cells_per_row, 1)) + 1
+        return [slice(start, start + height) for start in range(0, self.n_rows, height)]
+
+    def read(self, rows: slice, columns: np.ndarray) -> Tile:
+        """Return a tile that the caller may overwrite, sparse if the data are."""
+        if self.is_sparse:
+            source_rows = rows if self._rows is None else self._rows[rows]
+            tile = sp.csr_array(self._data[source_rows][:, columns], dtype=float, copy=True)
+            tile.sum_duplicates()
+            return tile
+        converted = np.isin(columns, list(self._converted))
+        if not converted.any():
+            return self._read_numbers(rows, columns)
+        tile = np.empty((len(range(self.n_rows)[rows]), columns.size), order="F")
+        if not converted.all():
+            tile[:, ~converted] = self._read_numbers(rows, columns[~converted])
+        for position in np.flatnonzero(converted):
+            tile[:, position] = self._converted[columns[position]][rows]
+        return tile
+
+    def _read_numbers(self, rows: slice, columns: np.ndarray) -> np.ndarray:
+        # Slices come first because they copy nothing.
+        span = rows
+        wanted: slice | np.ndarray = slice(None)
+        if self._rows is not None:
+            source_rows = self._rows[rows]
+            span, wanted = slice(source_rows[0], source_rows[-1] + 1), source_rows - source_rows[0]
+        is_run = (np.diff(columns) == 1).all()
+        chosen = slice(columns[0], columns[-1] + 1) if is_run else columns
+        if isinstance(self._data, np.ndarray):
+            return np.array(self._data[span, chosen][wanted], dtype=float)
+        frame = (
+            self._data.iloc[:, chosen].iloc[span]
+            if is_run
+            else self._data.iloc[span].iloc[:, chosen]
+        )
+        return np.array(frame.to_numpy(dtype=float, na_value=np.nan)[wanted])
+
+    def _convert(self, index: int, target: Target) -> None:
+        column = self._data.iloc[slice(None) if self._rows is None else self._rows, index]
+        quantities = as_quantities(column)
+        if quantities is None:
+            codes, _ = as_codes(column)
+            if is_identifier(codes):
+                self.identifiers.append(index)
+                quantities = np.broadcast_to(0.0, self.n_rows)
+            else:
+                category = self.categories[index] = score_category(codes, target)
+                quantities = category.scores[category.codes]
+        self._converted[index] = quantities
