@@ -147,7 +147,11 @@ class CutSet(ConvexSet):
 
         low, high, at_low, at_high = 0.0, 1.0, first_slope, slope(1.0)
         if first_slope <= 0 or at_high >= -1e-3 * first_slope:
-            return 1.0
+            # A long way along a flat dual gains nothing, and large multipliers cost digits.
+            far = _FAR * max(largest(shifted), largest(self._limits))
+            while high * largest(step) > far > 0 and slope(high / 100) <= 1e-3 * first_slope:
+                high /= 100
+            return high
         for attempt in range(80):
             length = low + (high - low) * at_low / (at_low - at_high)
             if attempt % 2:  # secant steps alone crawl along a flat piece

@@ -64,7 +64,7 @@ def check_polyhedron(p, rng, scale=1.0):
         assert_allclose(shape.support(direction, near) / scale, expected, atol=slack)
 
 
-@pytest.mark.parametrize("seed", [*range(60), 444])  # the last is one point, with huge prices
+@pytest.mark.parametrize("seed", [*range(60), 444, 1164])  # the last two have flat duals
 def test_a_random_polyhedron(seed):
     rng = np.random.default_rng(seed)
     check_polyhedron(random_polyhedron(rng), rng, SCALES[seed % 3])
