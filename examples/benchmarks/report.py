@@ -1,0 +1,97 @@
+"""The benchmark's Markdown tables and its plot."""
+
+import os
+import platform
+from importlib import metadata
+
+from suite import LABELS
+
+
+def setting():
+    versions = [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "cvxpy")]
+    threads = os.environ.get("OPENBLAS_NUM_THREADS", "default")
+    return (
+        f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, BLAS threads: "
+        f"{threads}. Python {platform.python_version()}, {', '.join(versions)}."
+    )
+
+
+def line(*cells):
+    return "| " + " | ".join(cells) + " |"
+
+
+def heading(*cells):
+    return line(*cells) + "\n" + line(*["---"] * len(cells))
+
+
+def _figure(number):
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"
+
+
+def _duration(timing):
+    if timing.failure:
+        return "failed: " + timing.failure.replace("|", "\\|")
+    seconds = timing.seconds
+    return f"{_figure(seconds)} s" if seconds >= 1 else f"{_figure(1000 * seconds)} ms"
+
+
+def _memory(timing):
+    return "" if timing.megabytes is None else f"{timing.megabytes:,.0f} MB"
+
+
+RACE_HEADING = heading("workload", "pseudoopt", "peer", "its time", "ratio", "target", "verdict")
+
+
+def race_lines(row, timings):
+    ours = timings["pseudoopt"]
+    for peer, theirs in timings.items():
+        if peer == "pseudoopt":
+            continue
+        ratio = None if ours.failure or theirs.failure else theirs.seconds / ours.seconds
+        target = row.targets.get(peer)
+        if target is None:
+            verdict = ""
+        elif ratio is None:
+            verdict = "**miss**" if ours.failure else "peer failed"
+        else:
+            verdict = "hit" if ratio >= target else "**miss**"
+        figures = ["" if number is None else _figure(number) for number in (ratio, target)]
+        yield line(row.name, _duration(ours), LABELS[peer], _duration(theirs), *figures, verdict)
+
+
+def memory_line(row, timing):
+    if timing.failure:
+        measured, verdict = _duration(timing), "**miss**"
+    elif timing.megabytes is None:
+        measured, verdict = "", "not measured on this system"
+    else:
+        measured = _memory(timing)
+        verdict = "hit" if timing.megabytes < row.max_megabytes else "**miss**"
+    return line(row.name, measured, "peak memory", "", "", f"{row.max_megabytes} MB", verdict)
+
+
+SCALING_HEADING = heading(
+    "workload", "time", "at 10× the size", "growth", "peak memory", "at 10× the size"
+)
+
+
+def scaling_line(row, small, large):
+    growth = "" if small.failure or large.failure else f"{large.seconds / small.seconds:.1f}×"
+    times = _duration(small), _duration(large)
+    return line(row.name, *times, growth, _memory(small), _memory(large))
+
+
+def plot(timings, path):
+    """Time against size, from a timing for each (family, size)."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for family in dict.fromkeys(family for family, _ in timings):
+        points = [(n, t.seconds) for (f, n), t in timings.items() if f == family and not t.failure]
+        if points:
+            axes.loglog(*zip(*sorted(points), strict=True), marker="o", label=family)
+    axes.set(xlabel="size n", ylabel="seconds, from building the model to the certificate")
+    axes.grid(alpha=0.3)
+    axes.legend()
+    figure.savefig(path, dpi=130)
