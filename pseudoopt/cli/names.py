@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _MOST_LISTED = 20
+_LONGEST_NAME = 100
 
 
 def tidy_name(cell: object) -> str:
@@ -39,14 +40,19 @@ def find_column(names: Iterable[str], wanted: str) -> str:
     key = _caseless(wanted)
     close = difflib.get_close_matches(key, by_key, n=1) or [k for k in by_key if key and key in k]
     if close:
-        raise ValueError(f"There is no column {wanted!r}. Did you mean {by_key[close[0]]!r}?")
+        suggestion = _quote(by_key[close[0]])
+        raise ValueError(f"There is no column {wanted!r}. Did you mean {suggestion}?")
     raise ValueError(f"There is no column {wanted!r}. The columns are {listing(names)}.")
 
 
 def listing(names: list[str]) -> str:
     """Quote the names for a message, or the first few if they are many."""
     more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(repr, names[:_MOST_LISTED])) + more
+    return ", ".join(map(_quote, names[:_MOST_LISTED])) + more
+
+
+def _quote(name: str) -> str:
+    return repr(name if len(name) <= _LONGEST_NAME else name[:_LONGEST_NAME] + "…")
 
 
 def _caseless(name: str) -> str:

@@ -51,6 +51,9 @@ SAME_TABLE = {
     "named months": lambda t: csv(t, date_format="%d %b %Y"),
     "title": lambda t: "Cellar list, 2024\n\n" + csv(t),
     "padded title": lambda t: "Quality;;;;;;\n;;;;;;\n" + german(t),
+    "many comments": lambda t: "# exported by the lab, page 1\n" * 150 + csv(t),
+    "many empty rows": lambda t: "\n" * 150 + csv(t),
+    "separated by spaces": lambda t: csv(t, sep=" "),
     "group headings": lambda t: ",lab,shop,origin,,,\n" + csv(t),
     "units": lambda t: below_header(t, ",g/l,EUR,,,,"),
     "empty rows": lambda t: below_header(t, "\n  \n,,,,,,") + ",,,,,,\n\n",
@@ -82,7 +85,15 @@ def test_same_result(select, wines, save):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "target"), [("cp1251", "Качество"), ("gbk", "质量"), ("cp932", "品質")]
+    ("encoding", "target"),
+    [
+        ("cp1251", "Качество"),
+        ("gbk", "质量"),
+        ("cp932", "品質"),
+        ("cp1250", "Jakość"),
+        ("mac_roman", "Qualité"),
+        ("cp850", "Güte"),
+    ],
 )
 def test_the_target_identifies_the_code_page(select, wines, encoding, target):
     table = wines[["price", "Quality"]].rename(columns={"Quality": target})
@@ -101,6 +112,35 @@ def test_an_ambiguous_number_needs_the_option(select):
     assert "'1.200' in column 'count' is ambiguous" in select(text).err
     report = select(text, "--json", "--decimal", "comma").report
     assert report["features"][0]["relevance"] == pytest.approx(9)
+
+
+def test_an_ambiguous_number_is_found_far_below_the_header(select):
+    text = "count;Quality\n" + "900;a\n800;b\n" * 200 + "1.200;a\n"
+    assert "'1.200' in column 'count' is ambiguous" in select(text).err
+
+
+@pytest.mark.parametrize("save", [lambda t: workbook({"data": t}), lambda t: csv(t, sep=";")])
+def test_one_column_settles_the_decimal_mark_of_another(select, save):
+    table = pd.DataFrame(
+        {"count": ["900", "800"] * 60 + ["1.200", "1.100"], "Quality": ["a", "b"] * 61}
+    )
+    table["size"] = ["1"] * 121 + ["2,5"]
+    features = select(save(table), "--json").report["features"]
+    counts = np.c_[[900, 800] * 60 + [1200, 1100]]
+    assert features[0]["relevance"] == pytest.approx(
+        f_classif(counts, table["Quality"])[0][0] / 120
+    )
+
+
+def test_numbers_that_are_read_as_text_are_reported(select, wines):
+    table = wines.astype({"price": object})
+    table.loc[:30, "price"] = "<LOD"
+    assert "'price' mixes numbers with text such as '<LOD'" in select(table).err
+
+
+def test_a_header_may_start_like_a_comment(select, wines):
+    table = wines[["price", "Quality"]].rename(columns={"price": "# sold"})
+    assert select("# shop 1\n" + csv(table), "--json", k=1).report["selected"] == ["# sold"]
 
 
 def test_an_ambiguous_date_needs_the_option(select):
@@ -146,6 +186,9 @@ def test_none_is_a_class_and_short_codes_keep_their_case(select, wines):
         ("a,b\n1,2\n4,5\n", "The columns are 'a', 'b'"),
         ("a,Quality\n1,x\n2,y\n3,5,x\n4,y\n", "Line 4 has 3 fields"),
         ('a,Quality\n1,x\n2,"y\n3,x\n', "line 3 is never closed"),
+        ('"Cellar list\na,Quality\n1,x\n2,y\n', "line 1 is never closed"),
+        ('[{"a": 1, "Quality": "x"}]', "holds JSON"),
+        (gzip.compress(b"a,Quality\n1,x\n")[:-9], "damaged gzip file"),
         (bytes(range(256)), "not a table"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
         (b"PAR1 cut short", "Parquet file is damaged"),

@@ -1,5 +1,6 @@
 """Settle whether each column of raw cells holds numbers, dates or text."""
 
+from dataclasses import replace
 from unicodedata import normalize
 
 import numpy as np
@@ -19,14 +20,26 @@ from pseudoopt.cli.reading.numbers import (
 
 # A column is of numbers or dates if this share of its values is.
 _MOSTLY = 0.9
+# From this share on, the user is told that it was not.
+_MANY = 0.5
+_FEW_WORDS = 5
 
 
 def type_columns(table: pd.DataFrame, hints: Hints) -> pd.DataFrame:
     """Convert the columns that the file's reader left as text or as a mixture."""
+    if hints.decimal is None:
+        hints = replace(hints, decimal=_shared_mark(table))
     columns = tqdm(table.items(), "Reading cells", table.shape[1], False, delay=0.5, disable=None)
     return pd.DataFrame(
         {name: _whole_if_possible(_convert(cells, hints)) for name, cells in columns}, copy=False
     )
+
+
+def _shared_mark(table: pd.DataFrame) -> str | None:
+    """Return the decimal mark of the numbers stored as text: one column's 1,234.5 settles 1,234."""
+    cells = table.loc[:, [dtype.kind == "O" for dtype in table.dtypes]].to_numpy(dtype=object)
+    distinct = pd.Series(pd.unique(cells.ravel()), dtype=object)
+    return decimal_mark(distinct[distinct.map(type).eq(str)].astype("string").str.strip())
 
 
 def _convert(cells: pd.Series, hints: Hints) -> pd.Series:
@@ -57,10 +70,10 @@ def _quantities(
 ) -> pd.Series | None:
     """Return the values as numbers or dates, or None if too few are either."""
 
-    def is_most(chosen: pd.Series) -> bool:
-        return counts[chosen.to_numpy(dtype=bool)].sum() >= _MOSTLY * max(counts.sum(), 1)
+    def is_most(chosen: pd.Series, share: float = _MOSTLY) -> bool:
+        return counts[chosen.to_numpy(dtype=bool)].sum() >= share * max(counts.sum(), 1)
 
-    if not is_most(text.str.contains("[0-9]")):
+    if not is_most(text.str.contains("[0-9]"), _MANY):
         return None
     # A workbook's own numbers are not subject to the decimal mark.
     is_text = values.map(type).eq(str)
@@ -76,6 +89,14 @@ def _quantities(
         if unit:
             note(f"Column {name!r} was read as numbers, without their unit {unit!r}.")
         return numbers
+    if not is_most(numbers.notna()) and is_most(numbers.notna(), _MANY):
+        words = text[numbers.isna() & (counts > 0)]
+        # Many different words mean codes, such as ticket numbers, rather than gaps.
+        if len(words) <= _FEW_WORDS < numbers.count():
+            note(
+                f"Column {name!r} mixes numbers with text such as {words.iloc[0]!r}, and was read "
+                "as text. To use its numbers, empty those cells."
+            )
     if not is_most(text.str.fullmatch(DATE)):
         return None
     dates = parse_dates(text, hints.dates, name)

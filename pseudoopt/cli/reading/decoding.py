@@ -16,6 +16,8 @@ _MARKS = {
 }
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "cp874"]
 _CODE_PAGES += ["gb18030", "cp932", "cp949", "cp950"]
+# Too like the others to detect, so only the target's name can point to these.
+_RARER_PAGES = ["cp1254", "cp1257", "mac_roman", "cp850", "cp852", "cp866", "koi8_r", "iso8859_2"]
 _SAMPLE_BYTES = 2**20
 
 
@@ -77,7 +79,7 @@ def _decode_legacy(content: bytes, target: str) -> str:
     if not re.search(rb"[\x80-\xff]{3}", sample):
         guesses.insert(0, "cp1252")
     fits = {}
-    for encoding in dict.fromkeys([*guesses, *_CODE_PAGES, "latin-1"]):
+    for encoding in dict.fromkeys([*guesses, *_CODE_PAGES, "latin-1", *_RARER_PAGES]):
         try:
             fits[encoding] = target.casefold() in sample.decode(encoding).casefold()
         except UnicodeDecodeError:

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from pseudoopt.cli.names import matching, tidy_name
 from pseudoopt.cli.reading.decoding import decode
 from pseudoopt.cli.reading.hints import Hints, note
-from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, report_preamble
+from pseudoopt.cli.reading.layout import find_header, is_remark, report_preamble, top_rows
 from pseudoopt.cli.reading.numbers import CODE, EITHER_MARK, decimal_mark
 
 _SEPARATORS = ",\t;|"
@@ -30,28 +30,34 @@ def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
     csv.field_size_limit(2**31 - 1)
     text = decode(content, hints).replace("\r\n", "\n").replace("\r", "\n")
     content = text.encode()
-    declared = re.match(r'"?sep=(.)"?.*\n', text, re.IGNORECASE)
     del text
-    separator = declared[1] if declared else _find_separator(content, hints.target)
+    if re.match(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', content, re.IGNORECASE):
+        raise ValueError("The file holds JSON, XML or HTML; give CSV, TSV, Excel or Parquet.")
+    declared = re.match(rb'"?sep=([\t -~])"?.*\n', content, re.IGNORECASE)
+    separator = declared[1].decode() if declared else _find_separator(content, hints.target)
     top = _top_rows(content, separator)
     if declared:
         top[0] = []
-    del declared
     if not any(map(any, top)):
-        raise ValueError("The top of the file is empty; a table needs a header row.")
+        raise ValueError("The file has only empty cells; a table needs a header row.")
     header = find_header(top, hints.target)
     report_preamble(top[:header])
 
     sample = pd.DataFrame(top[header + 1 :], dtype=object).fillna("")
     cells = pd.Series(sample.to_numpy().ravel(), dtype="string")
     decimal = hints.decimal or decimal_mark(cells) or ("point" if separator == "," else None)
-    # Leading zeros would be lost in parsing, and 1.234 cannot be read without the mark.
-    delicate = cells.str.fullmatch(CODE if decimal else f"{CODE}|{EITHER_MARK}")
-    as_text = np.flatnonzero(delicate.to_numpy(dtype=bool).reshape(sample.shape).any(axis=0))
 
     names, lines, width = _check_rows(content, separator, header)
     if len(lines) == 1:
+        if lines[0] > header + 1 and content.count(b'"') % 2:
+            raise _unclosed_quote(header + 1)
         return pd.DataFrame(columns=names), hints
+    # Leading zeros would be lost in parsing.
+    is_code = cells.str.fullmatch(CODE).to_numpy(dtype=bool).reshape(sample.shape)
+    as_text = np.flatnonzero(is_code.any(axis=0))
+    # 1.234 cannot be read without the mark, however far down it stands.
+    if decimal is None and re.search(rf"(?<![\d.,]){EITHER_MARK}(?![\d.,])".encode(), content):
+        as_text = np.arange(width)
     stream = io.BytesIO(content)
     for _ in range(lines[0]):
         stream.readline()
@@ -72,12 +78,16 @@ def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
                 low_memory=False,
             )
         except pd.errors.ParserError as error:
-            raise ValueError(
-                f'A quotation mark (") that opens at or after line {lines[-2] + 1} is never '
-                "closed; close or remove it."
-            ) from error
+            raise _unclosed_quote(lines[-2] + 1) from error
     table = table.iloc[:, : len(names)].set_axis(names, axis=1)
     return table.set_axis(np.add(lines[: len(table)], 1)), replace(hints, decimal=decimal)
+
+
+def _unclosed_quote(line: int) -> ValueError:
+    return ValueError(
+        f'A quotation mark (") that opens at or after line {line} is never closed; '
+        "close or remove it."
+    )
 
 
 def _bar(description: str, stream: io.BytesIO, size: int) -> tqdm:
@@ -92,12 +102,12 @@ def _lines(content: bytes) -> io.TextIOWrapper:
 
 def _top_rows(content: bytes, separator: str) -> list[list[str]]:
     rows = csv.reader(_lines(content), delimiter=separator, skipinitialspace=True)
-    return [[cell.strip() for cell in row] for row in itertools.islice(rows, TOP_ROWS)]
+    return top_rows([cell.strip() for cell in row] for row in rows)
 
 
 def _find_separator(content: bytes, target: str) -> str:
     def merit(separator: str) -> tuple[bool, bool, float, int]:
-        rows = [row for row in _top_rows(content, separator) if any(row)]
+        rows = [row for row in _top_rows(content, separator) if not is_remark(row)]
         if not rows:
             return False, False, 0, 0
         header = find_header(rows, target)
@@ -105,7 +115,13 @@ def _find_separator(content: bytes, target: str) -> str:
         alike = Counter(map(len, rows))[width] / len(rows)
         return width > 1, bool(matching(rows[header], target)), alike, width
 
-    return max(_SEPARATORS, key=merit)
+    (splits, has_target, *_), best = max(
+        ((merit(separator), separator) for separator in _SEPARATORS), key=lambda pair: pair[0]
+    )
+    # Spaces also stand within names and values, so they must split nearly every row alike.
+    if not (splits and has_target) and merit(" ") > (True, True, 0.9):
+        return " "
+    return best
 
 
 def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str], list[int], int]:

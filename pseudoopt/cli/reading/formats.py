@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -20,7 +21,10 @@ def read_table(path: Path, hints: Hints) -> tuple[pd.DataFrame, str]:
     """Return the table with typed, uniquely named columns, and the name of its target."""
     content = path.read_bytes()
     if content.startswith(b"\x1f\x8b"):
-        content = gzip.decompress(content)
+        try:
+            content = gzip.decompress(content)
+        except (EOFError, OSError, zlib.error) as error:
+            raise ValueError(f"{path} is a damaged gzip file ({error}); copy it again.") from error
     if not content.strip():
         raise ValueError(f"{path} is empty.")
 

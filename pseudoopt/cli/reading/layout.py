@@ -3,6 +3,7 @@
 import re
 import statistics
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,28 @@ _TOTAL = re.compile(
 )
 
 
+def is_remark(row: list[str]) -> bool:
+    """Whether a row is empty, or a comment as instruments write: "#" and words."""
+    return not any(row) or (bool(re.match(r"#[# ]", row[0])) and not any(row[2:]))
+
+
+def top_rows(rows: Iterable[list[str]]) -> list[list[str]]:
+    """Return enough rows to find the header in, however many remarks come first."""
+    top, counted = [], 0
+    for row in rows:
+        top.append(row)
+        counted += counted > 0 or not is_remark(row)
+        if counted == TOP_ROWS:
+            break
+    return top
+
+
 def find_header(top: list[list[str]], target: str) -> int:
     """Return the position of the header among the first rows, which must not all be empty."""
     filled = [sum(map(bool, row)) for row in top]
+    # The last remark may be the header, as in "# id,size".
+    start = max(next((p for p, row in enumerate(top) if not is_remark(row)), 0) - 1, 0)
+    filled[:start] = [0] * start
     usual = statistics.median_high(count for count in filled if count)
     wide = [position for position, count in enumerate(filled) if 2 * count > usual]
     # One cell may be blank, above row labels.

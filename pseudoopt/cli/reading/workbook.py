@@ -1,13 +1,14 @@
 """Read the right sheet of an Excel or OpenDocument workbook."""
 
 import io
+from collections.abc import Iterator
 
 import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from pseudoopt.cli.names import listing, matching, tidy_name
 from pseudoopt.cli.reading.hints import Hints, note
-from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, report_preamble
+from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, report_preamble, top_rows
 
 
 def read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
@@ -21,9 +22,9 @@ def read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
             f"The file is not a readable workbook ({error}). If it has a password, remove it; "
             "if it is a ZIP archive, unpack it; otherwise save it again."
         ) from error
-    top = _as_text(rows[:TOP_ROWS])
+    top = top_rows(_as_text(rows))
     if not any(map(any, top)):
-        raise ValueError(f"The top of sheet {name!r} is empty; choose another with --sheet.")
+        raise ValueError(f"The sheet {name!r} is empty; choose another with --sheet.")
     header = find_header(top, hints.target)
     report_preamble(top[:header])
     body = pd.DataFrame(rows[header + 1 :], columns=top[header], dtype=object)
@@ -44,7 +45,7 @@ def _choose_sheet(workbook: CalamineWorkbook, hints: Hints) -> str:
     for name in names:
         sheet = workbook.get_sheet_by_name(name)
         sizes[name] = sheet.height * sheet.width
-        top = _as_text(sheet.to_python(nrows=TOP_ROWS))
+        top = top_rows(_as_text(sheet.to_python(nrows=TOP_ROWS)))
         if any(map(any, top)) and matching(top[find_header(top, hints.target)], hints.target):
             with_target.append(name)
     if len(with_target) > 1:
@@ -57,9 +58,9 @@ def _choose_sheet(workbook: CalamineWorkbook, hints: Hints) -> str:
     return name
 
 
-def _as_text(rows: list[list]) -> list[list[str]]:
+def _as_text(rows: list[list]) -> Iterator[list[str]]:
     # A workbook stores the heading 2024 as 2024.0.
-    return [
+    return (
         [f"{cell:.15g}" if isinstance(cell, float) else tidy_name(cell) for cell in row]
         for row in rows
-    ]
+    )
