@@ -1,0 +1,137 @@
+"""Translates CVXPY's expression trees, with no recursion and one visit to each shared node."""
+
+from __future__ import annotations
+
+from collections.abc import Sized
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.arrays import Matrix, dense
+from pseudoopt.atoms.atom import Atom
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.leaves import Constant, Parameter, Variable
+from pseudoopt.interop.cvxpy.atoms import ELEMENTWISE, SHAPED, broadcast, kind_of
+
+_SIGNS = ("nonneg", "nonpos", "pos", "neg")
+_STACKS = ("hstack", "vstack", "concatenate")
+_ZERO_WHEN_EMPTY = ("sum", "mulexpression", "norm1", "norminf", "pnorm", "quadoverlin")
+
+
+class Translator:
+    """Keeps each of CVXPY's variables and parameters beside its twin."""
+
+    def __init__(self) -> None:
+        import cvxpy
+
+        self._cp = cvxpy
+        self.variables: list[tuple[Any, Variable]] = []
+        self.parameters: list[tuple[Any, Parameter]] = []
+        # A twin is None if it is empty, and is broadcast to its node's shape only when it must be.
+        self._twins: dict[int, Any] = {}
+        self._nodes: list[Any] = []  # kept alive, so that no id is used twice
+
+    def __call__(self, root: Any) -> Expression:
+        stack = [(root, False)]
+        while stack:
+            node, is_ready = stack.pop()
+            if id(node) in self._twins:
+                continue
+            if is_ready:
+                self._twins[id(node)] = self._translated(node) if node.size else None
+                self._nodes.append(node)
+            else:
+                stack.append((node, True))
+                stack.extend((child, False) for child in self._children(node)[::-1])
+        return self._in_full(root)
+
+    def _children(self, node: Any) -> list[Any]:
+        if isinstance(node, self._cp.Variable):
+            return [side for side in node.bounds or () if isinstance(side, self._cp.Expression)]
+        if not isinstance(node, self._cp.atoms.atom.Atom):
+            return []
+        return [*node.args, node.M] if kind_of(node) == "huber" else node.args
+
+    def _in_full(self, node: Any) -> Any:
+        twin = self._twins[id(node)]
+        return None if twin is None else broadcast(twin, node.shape)
+
+    def _translated(self, node: Any) -> Expression:
+        if isinstance(node, self._cp.Variable):
+            return self._variable(node)
+        if isinstance(node, self._cp.Parameter):
+            _refuse_attributes(node, ("complex", "imag", "hermitian"))
+            self.parameters.append((node, Parameter(node.shape, node.name(), **_signs(node))))
+            return self.parameters[-1][1]
+        if isinstance(node, self._cp.Constant):
+            return Constant(node.value, getattr(node, "_name", None))
+        return self._atom(node)
+
+    def _variable(self, node: Any) -> Variable:
+        _refuse_attributes(node, [a for a in node.attributes if a not in (*_SIGNS, "bounds")])
+        signs = _signs(node)
+        bounds = [self._bound(side) for side in node.bounds or (None, None)]
+        if all(signs.values()):
+            signs, bounds = {}, [0.0, 0.0]
+        twin = Variable(node.shape, node.name(), bounds=bounds, value=node.value, **signs)
+        self.variables.append((node, twin))
+        return twin
+
+    def _bound(self, side: Any) -> Any:
+        if isinstance(side, self._cp.Expression):
+            return self._twins[id(side)]
+        return None if side is None or np.isinf(side).all() else side
+
+    def _atom(self, node: Any) -> Expression:
+        kind, children = kind_of(node), self._children(node)
+        twins = [self._twins[id(child)] for child in children]
+        if any(twin is None for twin in twins):
+            if kind in _ZERO_WHEN_EMPTY:
+                return Constant(0.0)
+            if kind not in _STACKS:
+                raise ModelError(f"{type(node).__name__} has an empty argument. Leave it out.")
+            children = [child for child in children if child.size]
+        elif children and not any(twin.has_variables for twin in twins):
+            is_linear = isinstance(node, self._cp.atoms.affine.affine_atom.AffAtom)
+            if not (is_linear and (kind in ELEMENTWISE or kind in SHAPED)):
+                return Call(_OfData(node), tuple(map(self._in_full, children)), node.shape)
+        if kind in ELEMENTWISE:
+            return ELEMENTWISE[kind](node, *twins)
+        if kind in SHAPED:
+            return broadcast(SHAPED[kind](node, *map(self._in_full, children)), node.shape)
+        raise ModelError(
+            f"CVXPY's atom {type(node).__name__} has no counterpart in pseudoopt. Write it with "
+            "other atoms, or build the model in pseudoopt and wrap it with pseudoopt.function."
+        )
+
+
+class _OfData(Atom):
+    """Any of CVXPY's atoms, applied to constants and parameters. CVXPY computes it."""
+
+    def __init__(self, node: Any) -> None:
+        self.name, self._node = type(node).__name__, node
+
+    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+        value = self._node.numeric([np.asarray(dense(array)) for array in arrays])
+        return np.asarray(dense(value), dtype=float).reshape(call.shape)
+
+
+def _signs(leaf: Any) -> dict[str, Any]:
+    has = leaf.attributes
+    return {"nonneg": has["nonneg"] or has["pos"], "nonpos": has["nonpos"] or has["neg"]}
+
+
+def _refuse_attributes(leaf: Any, names: Any) -> None:
+    for name in names:
+        setting = leaf.attributes[name]
+        if len(setting) if isinstance(setting, Sized) else setting:
+            way_out = (
+                "Relax it with bounds=, or use a mixed-integer solver."
+                if name in ("integer", "boolean")
+                else "Use real entries, with nonneg, nonpos, pos, neg, bounds or constraints."
+            )
+            raise ModelError(
+                f"The {type(leaf).__name__.lower()} {leaf.name()} has CVXPY's attribute {name}, "
+                f"which pseudoopt does not support. {way_out}"
+            )

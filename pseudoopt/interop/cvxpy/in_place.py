@@ -1,0 +1,106 @@
+"""`register_cvxpy`: pseudoopt as a solve method of CVXPY's own problems."""
+
+from __future__ import annotations
+
+import time
+import warnings
+import weakref
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.dispatch.result import Result
+from pseudoopt.errors import NotProvedWarning
+from pseudoopt.interop.cvxpy.constraints import Cones
+from pseudoopt.interop.cvxpy.problems import TranslatedProblem
+
+# CVXPY accepts only its own statuses. It takes psd_wrap on trust too, and calls that optimal.
+_STATUSES = {
+    "optimal_assumed": "optimal",
+    "stationary": "optimal_inaccurate",
+    "unattained": "optimal_inaccurate",
+}
+_WITHOUT_EFFECT = ("low", "high", "nlp")  # bisection's first interval, and a switch of rule set
+
+_translations: weakref.WeakKeyDictionary[Any, TranslatedProblem] = weakref.WeakKeyDictionary()
+
+
+def register_cvxpy() -> None:
+    """Let `problem.solve(method="pseudoopt")` solve any `cvxpy.Problem` in place.
+
+    It takes the other arguments of `pseudoopt.Problem.solve`, and sets the values, the status and
+    the duals. `stationary` and `unattained` become `optimal_inaccurate`, with a warning, and
+    `solver_error` raises `cvxpy.SolverError`. `problem.solver_stats.extra_stats` is the `Result`.
+    """
+    import cvxpy
+
+    cvxpy.Problem.register_solve("pseudoopt", _solve)
+
+
+def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | None:
+    import cvxpy
+
+    began = time.perf_counter()
+    options = {k: v for k, v in options.items() if k not in _WITHOUT_EFFECT} | {"solver": solver}
+    if problem not in _translations:
+        _translations[problem] = TranslatedProblem(problem)
+    translated = _translations[problem]
+    result = _solved(translated, options)
+    if result.status == "solver_error":
+        raise cvxpy.SolverError(f"pseudoopt failed. {result.message}")
+    values = _write_values(translated, result)
+    if any(isinstance(link, Cones) and link.is_held_at_a_tip() for link in translated._links):
+        translated = TranslatedProblem(problem, lift_cones=True)
+        _solved(translated, options | {"verbose": False, "callback": None, "require_global": False})
+    duals = _write_duals(translated)
+
+    status = _STATUSES.get(result.status, result.status)
+    stats = {
+        cvxpy.settings.SOLVE_TIME: time.perf_counter() - began,
+        cvxpy.settings.NUM_ITERS: result.iterations,
+        cvxpy.settings.EXTRA_STATS: result,
+    }
+    # Not Problem.unpack, which would replace the proved value with CVXPY's evaluation of it.
+    problem._status, problem._value = status, result.value
+    problem._solution = cvxpy.reductions.Solution(status, result.value, values, duals, stats)
+    problem._solver_stats = cvxpy.problems.problem.SolverStats.from_dict(stats, "PSEUDOOPT")
+    if status in ("optimal_inaccurate", "user_limit"):
+        category = NotProvedWarning if result.status == "stationary" else UserWarning
+        warnings.warn(f"pseudoopt ended {result.status}. {result.message}", category, stacklevel=3)
+    return problem.value
+
+
+def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
+    for source, twin in translated._variable_twins:
+        twin.value = source.value
+    # The warning waits until the answer is in place, since it may be turned into an error.
+    with warnings.catch_warnings(action="ignore", category=NotProvedWarning):
+        translated.solve(**options)
+    assert translated.result is not None
+    return translated.result
+
+
+def _write_values(translated: TranslatedProblem, result: Result) -> dict[int, Any]:
+    answers = {id(variable): value for variable, value in result.values.pairs()}
+    has_point = result.value is not None and result.status not in ("infeasible", "unbounded")
+    for source, twin in translated._variable_twins:
+        if not has_point:
+            source.save_value(None)
+        elif id(twin) in answers:
+            source.save_value(np.array(answers[id(twin)]))
+        else:  # it appears only in constraints that limit nothing
+            lower, upper = (None if side is None else side.value for side in twin.bounds)
+            source.save_value(np.array(np.clip(np.zeros(twin.shape), lower, upper)))
+    return {source.id: source.value for source, _ in translated._variable_twins if has_point}
+
+
+def _write_duals(translated: TranslatedProblem) -> dict[int, Any]:
+    duals = {}
+    for link in translated._links:
+        if (dual := link.dual()) is None:
+            for variable in link.source.dual_variables:
+                variable.save_value(None)
+        else:
+            link.source.save_dual_value(dual)
+            duals[link.source.id] = dual
+    return duals
