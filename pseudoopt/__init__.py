@@ -41,6 +41,7 @@ from pseudoopt.expressions.expression import Expression
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Maximize, Minimize
 from pseudoopt.dispatch.result import Result
+from pseudoopt.interop.cvxpy import from_cvxpy, register_cvxpy
 from pseudoopt.problem import Problem
 
 __version__ = "0.1.0"
@@ -73,6 +74,7 @@ __all__ = [
     "entr",
     "exp",
     "floor",
+    "from_cvxpy",
     "function",
     "geo_mean",
     "harmonic_mean",
@@ -104,6 +106,7 @@ __all__ = [
     "psd_wrap",
     "quad_form",
     "quad_over_lin",
+    "register_cvxpy",
     "rel_entr",
     "reshape",
     "sign",

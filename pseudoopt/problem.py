@@ -51,12 +51,12 @@ class Problem:
     @property
     def status(self) -> str | None:
         """The last solve's status."""
-        return self._result and self._result.status
+        return None if self._result is None else self._result.status
 
     @property
     def value(self) -> float | None:
         """The last solve's objective value."""
-        return self._result and self._result.value
+        return None if self._result is None else self._result.value
 
     def variables(self) -> list[Variable]:
         """The variables, in order of first use."""

@@ -192,7 +192,7 @@ class Facts:
                 per_entry = np.repeat(
                     np.bincount(rows, weights, node.size), picks.rows // node.size
                 )
-                np.add.at(diagonal, picks.columns, modulus * per_entry * picks.weights**2)
+                np.add.at(diagonal, picks.column_indices(), modulus * per_entry * picks.weights**2)
         return max(float(diagonal.min()), 0.0)
 
     def argument_ranges(self, args: Sequence[Form], shapes: Sequence[Shape]) -> ArgumentRanges:

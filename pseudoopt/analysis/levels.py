@@ -75,7 +75,7 @@ class _Rewriter:
         if term is not None and (undone := self._undo_outer(term, rows, depth)) is not None:
             return undone
         if is_convex:
-            return [Rewritten(Condition(form), rows)]
+            return self._pinned(form, term, rows) or [Rewritten(Condition(form), rows)]
         lo, hi = self.facts.range(form)
         if (lo > 0).any():
             return [_impossible(rows)]
@@ -85,6 +85,20 @@ class _Rewriter:
             if (result := attempt(form, rows, depth)) is not None:
                 return result
         return None
+
+    def _pinned(self, form: Form, term: Term | None, rows: Array) -> Result:
+        """A norm or a sum of squares that is at most zero has no interior for a solver to use."""
+        if form.has_offset():
+            return None
+        entries = None
+        if term is not None and isinstance(term.atom, PNorm) and term.weight.min() > 0:
+            entries = term.args[0] if term.atom.p >= 1 else None
+        elif quadratics.is_plain_sum_of_squares(form):
+            entries = quadratics.square_root_rows(self.graph, form)
+        if entries is None or not entries.is_affine:
+            return None
+        owners = np.repeat(rows, entries.size // rows.size)
+        return [Rewritten(Condition(entries, True), owners, "each of its entries must be zero")]
 
     def _on_rows(self, form: Form, rows: Array, chosen: Array, depth: int) -> Result:
         if chosen.all():

@@ -26,7 +26,8 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
     size = term.weight.size
     # Each factor is a form, and a map from its entries' logarithms to the rows of the result.
     stack = _factors(term, LinearMap(size, slice(0, size)))
-    logs, negatives = [], np.zeros(size)
+    logs: list[Form] = []
+    negatives = np.zeros(size)
     for _ in range(_MAX_FACTORS):
         if not stack:
             total = facts.graph.batched(Form.total(logs))

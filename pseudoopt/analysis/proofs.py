@@ -34,7 +34,8 @@ class Proof:
 
     def lines(self, indent: int = 0) -> list[str]:
         """The tree, indented. A step that is used twice is proved once."""
-        lines, seen, stack = [], set(), [(self, indent)]
+        lines: list[str] = []
+        seen, stack = set(), [(self, indent)]
         while stack and len(lines) < _MAX_LINES:
             proof, depth = stack.pop()
             sentence = proof.sentence()

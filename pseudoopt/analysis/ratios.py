@@ -12,10 +12,11 @@ from pseudoopt.analysis.patterns import arguments_at, proportion, single_term
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.arrays import Array, Numeric
 from pseudoopt.atoms.arithmetic import Divide, Multiply, product_of
+from pseudoopt.atoms.exponential import Log
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Pos
 from pseudoopt.atoms.powers import Power
-from pseudoopt.atoms.quadratic import SumSquares
+from pseudoopt.atoms.quadratic import QuadOverLin, SumSquares
 from pseudoopt.expressions.forms import Form, Node, expanded, substitute
 from pseudoopt.expressions.graph import Graph
 
@@ -34,10 +35,11 @@ class Ratio(NamedTuple):
         return (self.numerator + self.denominator.scaled(self.offset - level)).pruned()
 
 
-def divisor_of(node: Node) -> Form | None:
-    """The argument at whose zero the node has a pole."""
-    is_inverse = isinstance(node.atom, Power) and node.atom.p < 0
-    return node.args[-1] if is_inverse or isinstance(node.atom, Divide) else None
+def pole_of(node: Node) -> Form | None:
+    """The argument at whose zero the node is infinite."""
+    atom = node.atom
+    is_inverse = isinstance(atom, Power) and atom.p < 0
+    return node.args[-1] if is_inverse or isinstance(atom, Divide | Log | QuadOverLin) else None
 
 
 def as_ratio(graph: Graph, form: Form, depth: int = 0) -> Ratio | None:

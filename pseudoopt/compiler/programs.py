@@ -195,7 +195,7 @@ def solve_with_cvxpy(problem: Any, solver: str | None = None) -> Outcome:
                 data, chain, inverse = problem.get_problem_data(name, solver_opts={})
                 raw = chain.solve_via_data(problem, data, False, False, dict(settings))
                 problem.unpack_results(raw, chain, inverse)
-        except cvxpy.SolverError as error:
+        except (cvxpy.SolverError, cvxpy.DCPError) as error:
             outcome = Outcome("failed", f"{name}: {error}")
             continue
         detail = f"{name}: {problem.status}"

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pseudoopt.analysis import quadratics
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import EPS, Array
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import nodes_of
+from pseudoopt.expressions.forms import Form, nodes_of
 from pseudoopt.methods.interface import Point
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
@@ -88,9 +89,18 @@ class Certificate:
             self.bound = max(self.bound, point.value - self._gap(point, level, is_final))
             return self.bound >= level
         linearised = LevelObjective(self._objective, level).from_ratio(point)
-        if linearised.value >= self._gap(linearised, level, is_final) and self.is_convex_at(level):
+        holds = linearised.value >= self._gap(linearised, level, is_final) and self.is_convex_at(
+            level
+        )
+        if holds or (is_final and self._is_sum_of_squares(self._ratio.level(level))):
             self.bound = max(self.bound, level)
         return self.bound >= level
+
+    def _is_sum_of_squares(self, form: Form) -> bool:
+        """Whether it is a quadratic that is nonnegative everywhere, as at an eigenvalue."""
+        is_small = self._task.graph.unknowns.size <= _MAX_EIGEN_SIZE
+        whole = quadratics.polynomial(self._task.graph, form) if is_small else None
+        return whole is not None and whole.sign() > 0
 
     def _linear_gap(self, point: Point) -> float:
         """How far the tangent plane falls over the set."""

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Region
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions.constraints import Constraint
-from pseudoopt.expressions.forms import Form
+from pseudoopt.expressions.forms import Form, describe, nodes_of
 
 _MAX_SOLVES = 80
 _MAX_NAMED = 12
@@ -28,6 +29,17 @@ def describe_conflict(task: Task) -> str:
         return f"No point meets {given}."
     which = "This constraint cannot hold" if len(constraints) == 1 else "These constraints conflict"
     return f"{which}{', given ' + given if given else ''}: {named}."
+
+
+def describe_undefined(task: Task) -> str | None:
+    """Name an atom that the constraints pin to its pole, if there is one."""
+    facts = task.region.facts(thorough=True)
+    for node in nodes_of([task.model.objective, *(r.form for r in task.model.requirements)]):
+        if (pole := pole_of(node)) is not None:
+            lo, hi = facts.range(pole)
+            if ((lo == 0) & (hi == 0)).any():
+                return f"{describe(node)} is not defined at any point that meets the constraints."
+    return None
 
 
 def _conflict(task: Task) -> list[Constraint]:

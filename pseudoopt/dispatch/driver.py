@@ -16,7 +16,6 @@ from pseudoopt.dispatch.plan import carry_out, choose
 from pseudoopt.dispatch.result import History, Result, Values
 from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.settings import Settings
-from pseudoopt.dispatch.starts import feasible_point
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 from pseudoopt.methods.loop import LimitReached, Loop
 
@@ -78,24 +77,24 @@ def _find(task: Task) -> Finding:
     if not task.graph.unknowns.size:
         return Finding("point", np.zeros(0), task.goal.core.offset)
     if task.region.unproved and task.goal.kind is Kind.UNPROVED and task.settings.method == "auto":
-        return _or_infeasible(task, solve_locally(task))
+        return solve_locally(task)
     finding = carry_out(task)
     is_local = any(name in task.methods for name in ("slsqp", "trust-constr"))
     if is_local:
-        return _or_infeasible(task, _promoted(task, finding))
+        return _promoted(task, finding)
     finding = through_outer(task, finding)
     if finding.kind == "infeasible":
         return finding
     if finding.kind == "failed" or _is_cut_off(task, finding):
         return _behind_relaxation(task, finding)
-    if finding.kind == "point" and not task.goal.has_certificate() and _may_be_polished(task):
+    if finding.kind == "point" and finding.bound == -math.inf and _may_be_polished(task):
         task.hint = finding.x
         return _promoted(task, solve_locally(task))
     return finding
 
 
 def _may_be_polished(task: Task) -> bool:
-    return task.settings.method == "auto" and task.goal.kind is not Kind.QUASICONVEX
+    return task.settings.method == "auto" and task.goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX)
 
 
 def _promoted(task: Task, finding: Finding) -> Finding:
@@ -126,10 +125,3 @@ def _behind_relaxation(task: Task, relaxed: Finding) -> Finding:
     if found.kind == "point":
         found = replace(found, kind="local")
     return replace(found, bound=relaxed.bound)
-
-
-def _or_infeasible(task: Task, finding: Finding) -> Finding:
-    """A local solver's failure proves nothing, but the proved constraints alone may conflict."""
-    if finding.kind == "failed" and task.has_conic_set:
-        return Finding("infeasible") if feasible_point(task).status == "infeasible" else finding
-    return finding

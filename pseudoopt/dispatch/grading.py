@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
-from pseudoopt.dispatch.conflicts import describe_conflict
+from pseudoopt.dispatch.conflicts import describe_conflict, describe_undefined
 from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.result import Status
 from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, Finding, Task
@@ -30,7 +30,7 @@ def grade(task: Task, finding: Finding) -> Grade:
         note = f": {finding.note}" if finding.note else ""
         return Grade("unbounded", f"The objective improves without limit{note}.", value=-math.inf)
     if finding.x is None:
-        return _no_point(finding.note)
+        return _no_point(task, finding.note)
     x, value = finding.x, task.at(finding.x).scalar(task.model.objective)
     violation = task.violation(x)
     was_outside = not math.isfinite(value + violation)
@@ -38,10 +38,13 @@ def grade(task: Task, finding: Finding) -> Grade:
         x = moved_inside(task, x)
         value, violation = task.at(x).scalar(task.model.objective), task.violation(x)
     if not math.isfinite(value) or violation > NEARLY_FEASIBLE:
-        return _no_point(finding.note or "the point that was found is outside the feasible set")
-    bound = task.goal.outer(finding.bound) if task.goal.kind is not Kind.UNPROVED else -math.inf
-    shown_bound = min(bound, value) if bound > -math.inf else None
+        return _no_point(
+            task, finding.note or "the point that was found is outside the feasible set"
+        )
+    bound = task.goal.outer(finding.bound) if _has_bound(task, finding) else -math.inf
     status, message = _status(task, finding, x, value, bound)
+    is_undercut = value < bound and status != "optimal"
+    shown_bound = min(bound, value) if bound > -math.inf and not is_undercut else None
     if status == "optimal_inaccurate" and was_outside and task.is_met(finding):
         status, message = "unattained", "The best values lie at the open edge of a domain."
     if status == "optimal" and violation > FEASIBLE:
@@ -53,7 +56,14 @@ def grade(task: Task, finding: Finding) -> Grade:
     return Grade(status, message, x, value, None if is_exhausted else shown_bound)
 
 
-def _no_point(note: str) -> Grade:
+def _has_bound(task: Task, finding: Finding) -> bool:
+    """With no proof about the core, the outer function's own range is not worth reporting."""
+    return task.goal.kind is not Kind.UNPROVED or finding.bound > -math.inf
+
+
+def _no_point(task: Task, note: str) -> Grade:
+    if undefined := describe_undefined(task):
+        return Grade("infeasible", undefined, value=math.inf)
     detail = f" ({note})" if note else ""
     return Grade(
         "solver_error",
@@ -72,10 +82,8 @@ def _status(
     # A feasible point far below its bound would show that the bound is wrong.
     if abs(gap) <= tol * abs(value):
         return "optimal", f"Proved globally optimal, with a gap of {max(gap, 0.0):.1e}."
-    if gap < math.inf:
-        floor = task.floor(x, task.model.objective)
-        if abs(gap) <= floor and abs(value) <= floor / tol:
-            return "optimal", f"Proved globally optimal, to within a rounding floor of {floor:.1e}."
+    if floor := _floor(task, finding, x, value, bound):
+        return "optimal", f"Proved globally optimal, to within a rounding floor of {floor:.1e}."
     if finding.kind == "exhausted":
         return "optimal", (
             "Every stationary point is a global optimum, and no step of any length improves on "
@@ -86,6 +94,15 @@ def _status(
     extent = f"a gap of {gap:.1e}" if gap < math.inf else "no bound"
     cause = finding.note or "rounding stopped the solve"
     return "optimal_inaccurate", f"The proof holds, but {cause}, leaving {extent}."
+
+
+def _floor(task: Task, finding: Finding, x: Array, value: float, bound: float) -> float | None:
+    objective, gap = task.model.objective, value - bound
+    floor = task.covering_floor(x, objective, value, bound)
+    if floor is None and task.goal.outer.is_curved() and 0 < gap <= 1e5 * task.floor(x, objective):
+        # A root magnifies its argument's floor.
+        return task.covering_floor(x, task.goal.core, task.value(x), finding.bound) and gap
+    return floor
 
 
 def _breaks_proof(task: Task, x: Array) -> bool:

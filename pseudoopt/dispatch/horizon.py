@@ -13,6 +13,7 @@ from pseudoopt.arrays import EPS, Array, largest
 # Lengths of step, as multiples of the point's size. The last are evenly spaced in their logarithms.
 _STRIDES = 10.0 ** np.concatenate([np.arange(-3, 20), np.arange(20, 101, 10)])
 _MAX_AXES = 30
+_SCATTERED = 4
 
 
 class Spot(NamedTuple):
@@ -21,10 +22,11 @@ class Spot(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    """The best spot seen, and whether the values fell without end."""
+    """The best spot seen, and the ray to it if the values never rose along it."""
 
     best: Spot
     is_bottomless: bool = False
+    ray: Sequence[Spot] = ()
 
 
 class Horizon:
@@ -36,31 +38,36 @@ class Horizon:
     def look_around(self, here: Spot, downhill: Array | None = None) -> Sighting:
         """Take steps of every length, along the way so far, downhill, and along the axes."""
         best, size = here, largest(here.x) or 1.0
+        ray: Sequence[Spot] = ()
         directions = [*self._headings(here), *([] if downhill is None else [downhill])]
-        if here.x.size <= _MAX_AXES:
-            directions += [*np.eye(here.x.size), *-np.eye(here.x.size)]
+        scattered = np.random.default_rng(0).standard_normal((_SCATTERED, here.x.size))
+        directions += [*scattered, *-scattered]
         for direction in filter(np.any, directions):
             seen = self._follow(here, direction * (size / largest(direction)))
             if seen.is_bottomless:
                 return seen
-            best = min(best, seen.best, key=lambda spot: spot.value)
+            if seen.best.value < best.value:
+                best, ray = seen.best, seen.ray
         # A descent can overshoot to where all slopes vanish.
         reach = largest(self._trail[0]) or 1.0
         for share in 0.1 ** np.arange(1, min(math.log10(size / reach) + 2, 40)):
             inward = self._place(share * here.x)
             if inward.value < best.value and self._is_real_gain(here, inward):
-                best = inward
-        return Sighting(best)
+                best, ray = inward, ()
+        return Sighting(best, False, ray)
 
     def _headings(self, here: Spot) -> Iterator[Array]:
         for heading in (*(here.x - earlier for earlier in self._trail[::-1]), here.x):
             if heading.any():
                 # The entries that have settled would spoil a long step.
-                for cutoff in (1e-2, 1e-6):
+                counts = {0}
+                for cutoff in (0.2, 1e-2, 1e-6):
                     kept = np.where(np.abs(heading) > cutoff * largest(heading), heading, 0.0)
-                    yield kept
-                    if np.array_equal(kept, heading):
-                        break
+                    if np.count_nonzero(kept) not in counts:
+                        counts.add(np.count_nonzero(kept))
+                        yield kept
+        if here.x.size <= _MAX_AXES:
+            yield from (*np.eye(here.x.size), *-np.eye(here.x.size))
 
     def _follow(self, here: Spot, direction: Array) -> Sighting:
         spots, best = [here], here
@@ -75,7 +82,7 @@ class Horizon:
             if -math.inf < spot.value < best.value and self._is_real_gain(best, spot):
                 best = spot
         earlier, later = np.diff([spot.value for spot in spots[-3:]])
-        return Sighting(best, best is spots[-1] and later <= 0.5 * earlier < 0)
+        return Sighting(best, best is spots[-1] and later <= 0.5 * earlier < 0, spots)
 
     def _is_real_gain(self, old: Spot, new: Spot) -> bool:
         """Far out, rounding alone can lower a value. A real gain dwarfs a jiggle of the digits."""
@@ -90,48 +97,48 @@ class Horizon:
         """Whether the value is only approached, along a ray on which it never stops falling."""
         start = self._place(self._trail[0])
         size, reach = largest(here.x), largest(start.x) or 1.0
-        scale = max(abs(here.value), min(abs(start.value - here.value), 1e12 * abs(here.value)))
-        if size > 100 * reach:
-            nearer = self._place(here.x * (reach / size))
-            if nearer.value <= here.value + 1e-13 * scale:
-                return False  # the function ignores the point's size
-        travel = max(largest(here.x - start.x), size)
+        fall = np.nan_to_num(abs(start.value - here.value), nan=1.0, posinf=1.0)
+        slack = 1e-9 * abs(here.value) + min(1e-13 * fall, 1e-12, 1e6 * abs(here.value))
+        nearer = self._place(here.x * min(reach / (size or 1.0), 1e-3))
+        if largest(nearer.x) < 0.1 * size and nearer.value <= here.value + 1e-4 * slack:
+            return False  # the function ignores the point's size
+        scale = max(abs(here.value), fall)
         for heading in self._headings(here):
-            heading = heading * (travel / largest(heading))
-            if self._is_level_ahead(here, heading, scale) and self._has_long_tail(here, heading):
+            heading = heading * ((size or 1.0) / largest(heading))
+            if self._is_level_ahead(here, heading, slack) and self._has_tail(here, heading, scale):
                 return True
         return False
 
-    def _is_level_ahead(self, here: Spot, heading: Array, scale: float) -> bool:
+    def _is_level_ahead(self, here: Spot, heading: Array, slack: float) -> bool:
         for stride in (1.0, 30.0, 1000.0):
             ahead = self._place(here.x + stride * heading)
             is_open = largest(ahead.x - here.x) > 0.1 * stride * largest(heading)
-            if not (is_open and ahead.value <= here.value + 1e-9 * scale):
+            if not (is_open and ahead.value <= here.value + slack):
                 return False
         return True
 
-    def _has_long_tail(self, here: Spot, heading: Array) -> bool:
-        """Whether each thousandfold gain on the way here took about as far again.
+    def _has_tail(self, here: Spot, heading: Array, scale: float) -> bool:
+        """Whether each hundredfold gain on the way here took about as far again.
 
         Near a minimum that is attained, such as that of pos(1 − x)², those distances collapse.
         """
 
-        def rise(back: float) -> float:
-            value = self._place(here.x - back * heading).value
+        def rise(x: Array) -> float:
+            value = self._place(x).value
             return math.inf if math.isnan(value) else value - here.value
 
-        least = max(1e-7 * abs(here.value), 1e-290)
-        back = next((back for back in (0.5, 1.0, 10.0, 1e3) if rise(back) > least), None)
-        if back is None:
+        ways = (back * heading for back in (1.0, 10.0, 1e3))
+        way = next((way for way in ways if rise(here.x - way) > 1e-7 * scale), None)
+        if way is None:
             return False
-        top = min(rise(back), max(1e9 * abs(here.value), 1e-200))
-        crossings = []
-        for level in (1e-2 * top, 1e-5 * top, 1e-8 * top):
-            near, far = 0.0, back
-            for _ in range(55):
-                middle = (near + far) / 2
-                near, far = (near, middle) if rise(middle) > level else (middle, far)
-            crossings.append(far)
-        first, second = -np.diff(crossings)
-        # A wall that the set puts right behind the point is no tail.
-        return bool(second >= 0.5 * first and (first > 1e-9 or crossings[0] > 0.99))
+        base = here.x - way
+        top, crossings = min(rise(base), scale), []
+        for level in (1e-1 * top, 1e-3 * top, 1e-5 * top):
+            low, high = -700.0, 0.0  # logarithms of a share of the way
+            for _ in range(40):
+                middle = (low + high) / 2
+                is_above = rise(base + math.exp(middle) * way) > level
+                low, high = (middle, high) if is_above else (low, middle)
+            crossings.append(math.exp(high))
+        first, second = np.diff(crossings)
+        return bool(second >= 0.5 * first > 1e-6 * crossings[0])

@@ -1,11 +1,15 @@
-"""What an objective does as its core falls without end, or reaches a pole of the outer function."""
+"""What an objective does as its point runs off, or its core falls without end."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 
-from pseudoopt.dispatch.routes.bisection import probe_level
+import numpy as np
+
+from pseudoopt.arrays import Array
+from pseudoopt.dispatch.horizon import Sighting, Spot
+from pseudoopt.dispatch.levels import probe_level
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 
 _MAX_DOUBLINGS = 200
@@ -26,6 +30,15 @@ def through_outer(task: Task, finding: Finding) -> Finding:
         ):
             return Finding("unbounded", x)
     return finding
+
+
+def first_settled(task: Task, here: Spot, seen: Sighting, first_value: float) -> Array | None:
+    """The nearest spot on the way out whose value is as good as the limit, if that is in sight."""
+    outer, tol = task.goal.outer, task.settings.tol
+    limit = outer(seen.best.value)
+    fall = np.nan_to_num(outer(first_value) - limit, nan=1.0)
+    wanted = 0.1 * tol * max(abs(limit), 1e-3 * min(fall, 1.0) * (abs(limit) <= 1e-12 * fall))
+    return next((s.x for s in (here, *seen.ray) if outer(s.value) - limit <= wanted), None)
 
 
 def _near_limit(task: Task, finding: Finding) -> Finding:

@@ -16,7 +16,7 @@ from pseudoopt.dispatch.routes.conic import solve_convex
 from pseudoopt.dispatch.routes.descent import descend
 from pseudoopt.dispatch.routes.dinkelbach import solve_ratio
 from pseudoopt.dispatch.routes.local import solve_locally
-from pseudoopt.dispatch.routes.vertices import compare_vertices
+from pseudoopt.dispatch.routes.vertices import compare_vertices, simplex_edges
 from pseudoopt.dispatch.settings import CONIC_METHODS
 from pseudoopt.dispatch.starts import NoStart, feasible_point, find_start
 from pseudoopt.dispatch.task import Finding, Task
@@ -104,10 +104,16 @@ def _automatic(task: Task) -> Plan:
     goal = task.goal
     if not goal.core.terms and (task.fast_set or task.has_conic_set):
         return Plan("feasibility", "the objective is constant", _any_point)
-    if not goal.has_certificate() and goal.kind is not Kind.QUASICONVEX:
+    if goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
+        plan = _local_plan("no rule gives a certificate, and descent would be slow or meet kinks")
         if _can_descend(task) and task.fast_set:
-            return _descent_plan(task)
-        return _local_plan("no rule gives a certificate, and descent would be slow or meet kinks")
+            plan = _descent_plan(task)
+        if goal.kind is Kind.UNPROVED and simplex_edges(task) is not None:
+            reason = "the ratio bends the wrong way, so its best point on a simplex is a vertex"
+            return Plan(
+                "comparing vertices", reason, lambda t: compare_vertices(t) or plan.route(t)
+            )
+        return plan
     if not task.is_conic:
         if _can_descend(task) and (task.fast_set or task.has_conic_set):
             return _descent_plan(task)
@@ -149,7 +155,8 @@ def _conic_plan(task: Task, reason: str) -> Plan:
 
 
 def _named_conic(task: Task, name: str) -> Plan:
-    goal, able = task.goal, {}
+    goal = task.goal
+    able: dict[str, Route] = {}
     if task.is_conic and goal.kind not in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
         able["bisection"] = bisect
         if goal.has_certificate():

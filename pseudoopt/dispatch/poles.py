@@ -1,10 +1,13 @@
-"""Recognises a ratio whose best values lie where its denominator vanishes."""
+"""Recognises an objective whose best values lie where a denominator vanishes."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 from pseudoopt.arrays import Array, largest
+from pseudoopt.dispatch.horizon import Spot
 from pseudoopt.dispatch.task import Finding, Task
 
 _COLLAPSE = 1e-7  # the root of a sum of squares gets no nearer to zero than rounding's root
@@ -29,6 +32,15 @@ def at_pole(task: Task, start: Array, x: Array, bound: float) -> Finding | None:
     if bound == -math.inf or _ignores_size(task, start, x, value):
         return None
     return Finding("unattained", x, bound, "the denominator tends to zero")
+
+
+def falls_at_pole(place: Callable[[Array], Spot], here: Spot, far: Array) -> bool:
+    """Whether the value at least doubles with each hundredfold approach, right up to `here`."""
+    for side in (far - here.x, here.x - far):
+        values = [place(here.x + share * side).value for share in (1e-3, 1e-5, 1e-7)]
+        if all(near < 2 * farther < 0 for farther, near in pairwise([*values, here.value])):
+            return True
+    return False
 
 
 def _ignores_size(task: Task, start: Array, x: Array, value: float) -> bool:

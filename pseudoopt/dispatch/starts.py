@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pseudoopt.analysis.ratios import divisor_of
+from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import domains_of
-from pseudoopt.arrays import Array
+from pseudoopt.arrays import Array, Numeric
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.compiler.programs import Outcome
 from pseudoopt.dispatch.task import FEASIBLE, Task
@@ -41,13 +41,21 @@ def guesses(task: Task) -> Iterator[Array]:
         yield _in_box(lower, upper, size * spread, abs(size) * spread, min(abs(size), 1) * spread)
 
 
-def _in_box(lower: Array, upper: Array, free: object, inset: object, share: object) -> Array:
+def scattered(task: Task) -> Iterator[Array]:
+    """Random points of the box, over a wide range of sizes."""
+    lower, upper, random = task.region.lower, task.region.upper, np.random.default_rng(1)
+    for size in 10.0 ** random.uniform(-2, 3, 200 if lower.size <= 100 else 10):
+        free = size * random.standard_normal(lower.size)
+        yield _in_box(lower, upper, free, np.abs(free), random.beta(0.5, 0.5, lower.size))
+
+
+def _in_box(lower: Array, upper: Array, free: Numeric, inset: Numeric, share: Numeric) -> Array:
     """`free` with no bounds, `inset` from a lone bound, and `share` of the way between two."""
     has_lower, has_upper = lower > -np.inf, upper < np.inf
     if not has_upper.any() and has_lower.all():
         return lower + inset
     boxed = np.where(has_upper, lower + share * (upper - lower), lower + inset)
-    return np.where(has_lower, boxed, np.where(has_upper, upper - inset, free))  # type: ignore[call-overload]
+    return np.where(has_lower, boxed, np.where(has_upper, upper - inset, free))
 
 
 def find_start(task: Task, is_usable: Callable[[Array], bool] | None = None) -> Array:
@@ -111,7 +119,6 @@ def _edges(task: Task) -> list[Form]:
     forms = [goal.core, goal.written, *(r.form for r in task.region.requirements)]
     edges = [domain.form for domain in domains_of(forms)]
     for node in nodes_of(forms):
-        if (divisor := divisor_of(node)) is not None:
-            if sign := facts.range(divisor).sign():
-                edges.append(divisor.scaled(-sign))
+        if (divisor := pole_of(node)) and (sign := facts.range(divisor).sign()):
+            edges.append(divisor.scaled(-sign))
     return [edge for edge in edges if edge.terms and task.programs.can_minimize(edge)]

@@ -128,22 +128,40 @@ class Task:
 
     def nudges(self, x: Array, share: float = 1e-3) -> list[Array]:
         """Points a small share of its size away from `x`, in directions with no pattern."""
-        move = share * self.typical(x) * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
-        mixed = move * np.random.default_rng(1).choice([-1.0, 1.0], x.size)
-        return [x + move, x - move, x + mixed, x - mixed]
+        return [x + move for move in self._moves(share * self.typical(x))]
+
+    @staticmethod
+    def _moves(lengths: Array) -> list[Array]:
+        random = np.random.default_rng(0)
+        move = lengths * random.uniform(0.5, 1.0, lengths.size)
+        mixed = move * random.choice([-1.0, 1.0], lengths.size)
+        return [move, -move, mixed, -mixed]
 
     def floor(self, x: Array, form: Form | None = None) -> float:
-        """The size below which a value counts as zero.
+        """The size below which a value of the core, or of `form`, counts as zero."""
+        return sum(self._floors(x, form or self.goal.core))
 
-        It is a millionth of the change on moving by 0.1%, plus the rounding in the terms.
-        """
-        form, here = form or self.goal.core, self.at(x)
-        changes = [abs(self.at(near).scalar(form) - here.scalar(form)) for near in self.nudges(x)]
+    def _floors(self, x: Array, form: Form) -> tuple[float, float]:
+        """The rounding in the terms, and how near to zero an inner solver can come."""
+        here, sizes = self.at(x), self.programs.sizes
+        # A point that has run far past the model's own sizes earns no wider floor by it.
+        moves = self._moves(1e-3 * np.clip(np.abs(x), sizes, 1e3 * sizes))
+        changes = [abs(self.at(x + move).scalar(form) - here.scalar(form)) for move in moves]
         # The smaller of two opposite moves, since one may cross a jump or near a pole.
-        pairs = np.fmin(changes[::2], changes[1::2])
-        change = np.nan_to_num(pairs, posinf=0.0).max()
-        terms = np.nan_to_num(here.magnitude(form)[0], posinf=0.0)
-        return float(1e-6 * change + 1e-14 * terms + 1e-200)
+        change = np.nan_to_num(np.fmin(changes[::2], changes[1::2]), posinf=0.0).max()
+        terms = np.nan_to_num(here.magnitude(form)[0], posinf=0.0) / max(
+            largest(x / sizes) / 1e6, 1
+        )
+        return float(1e-14 * terms + 1e-200), float(1e-7 * change + 1e-10 * terms)
+
+    def covering_floor(self, x: Array, form: Form, value: float, bound: float) -> float | None:
+        """The floor, if the gap is only rounding, or both it and the optimum are all but zero."""
+        gap = abs(value - bound)
+        if not gap < math.inf:
+            return None
+        rounding, near_zero = self._floors(x, form)
+        floor = rounding + near_zero * (abs(value) <= 2 * gap + rounding)
+        return floor if gap <= floor else None
 
     def violation(self, x: Array, requirements: Sequence[Requirement] | None = None) -> float:
         """The worst violation relative to a constraint's terms, or inf outside a domain."""
@@ -160,7 +178,8 @@ class Task:
             if share.max() > FEASIBLE:  # terms that should be zero are only near it
                 sizes = self.programs.sizes
                 least = 1e-2 * sizes * np.clip(largest(x / sizes), 0.1, 1.0)
-                terms = Snapshot(self.graph.unknowns, x, least).magnitude(form)
+                lifted = self.at(np.copysign(np.maximum(np.abs(x), least), x)).magnitude(form)
+                terms = np.fmax(snapshot.magnitude(form), np.where(lifted < np.inf, lifted, 0.0))
                 share = excess / np.maximum(terms, 1e-300)
             worst = max(worst, float(share.max()))
         return worst
@@ -173,4 +192,8 @@ class Task:
         gap = value - finding.bound
         if gap <= 1.05 * self.allowance(value):
             return True
-        return gap < math.inf and max(gap, abs(value)) <= self.floor(finding.x)
+        goal, x, bound = self.goal, finding.x, finding.bound
+        return bool(
+            self.covering_floor(x, goal.core, value, bound)
+            or self.covering_floor(x, goal.written, goal.outer(value), goal.outer(bound))
+        )

@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from pseudoopt.arrays import Array, largest
+from pseudoopt.arrays import Array
 from pseudoopt.dispatch.horizon import Horizon, Spot
+from pseudoopt.dispatch.limits import first_settled
 from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.starts import feasible_point, guesses
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
@@ -74,12 +75,8 @@ def checked_far_out(task: Task, finding: Finding) -> Finding:
     if seen.best.value < finding.bound - 0.1 * task.allowance(here.value):
         finding.bound = task.least
     if horizon.runs_off(here):
-        return Finding("unattained", _first_settled(task, here, seen.best), finding.bound)
+        settled = first_settled(task, here, seen, place(origin).value)
+        return Finding("unattained", seen.best.x if settled is None else settled, finding.bound)
     if not task.is_met(finding):
         finding.x = seen.best.x
     return finding
-
-
-def _first_settled(task: Task, here: Spot, best: Spot) -> Array:
-    is_settled = here.value - best.value <= task.allowance(best.value)
-    return here.x if is_settled or largest(best.x) > 1e30 * largest(here.x) else best.x

@@ -12,7 +12,8 @@ from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.certificate import Certificate
 from pseudoopt.dispatch.horizon import Horizon, Spot
-from pseudoopt.dispatch.poles import at_pole
+from pseudoopt.dispatch.limits import first_settled
+from pseudoopt.dispatch.poles import at_pole, falls_at_pole
 from pseudoopt.dispatch.starts import find_start
 from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.errors import InnerSolverError
@@ -41,6 +42,8 @@ def descend(task: Task) -> Finding:
 
 
 class _Descent:
+    start: Point
+
     def __init__(self, task: Task, region: ConvexSet) -> None:
         self.task, self.region, (self.objective, self.method) = task, region, task.tape
         find_start(task, self._takes_start)
@@ -114,7 +117,10 @@ class _Descent:
             )
             if finding := at_pole(self.task, self.start.x, point.x, bound):
                 return finding
-        is_far = largest(point.x) > 1e4 * (largest(self.start.x) or 1.0)
+        # Far out, a slope can vanish by underflow, and then it certifies anything.
+        is_far = (
+            largest(point.x) > 1e4 * (largest(self.start.x) or 1.0) or abs(point.value) < 1e-100
+        )
         runs_off = is_far and not self.task.is_bounded
         runs_off = runs_off and self._horizon().runs_off(Spot(point.x, point.value))
         return Finding("unattained" if runs_off else "point", point.x, bound)
@@ -136,6 +142,9 @@ class _Descent:
         if finding := at_pole(task, self.start.x, point.x, self.certificate.bound):
             return finding
         is_proved = task.goal.kind is not Kind.UNPROVED
+        has_plunged = point.value < -1e6 * abs(self.start.value) and not is_proved
+        if has_plunged and falls_at_pole(self._place, here, self.start.x):
+            return Finding("unbounded", point.x, note="the objective has a pole")
         if is_proved and self.certificate.bound > -math.inf and task.is_bounded:
             return (
                 point if self._is_alarmed and not self._is_zero(point) else self._unfinished(point)
@@ -145,10 +154,9 @@ class _Descent:
         if seen.is_bottomless:
             return Finding("unbounded" if task.least == -math.inf else "unattained", seen.best.x)
         if not task.is_bounded and horizon.runs_off(here):
-            limit = seen.best.value
-            if here.value - limit <= task.allowance(limit) or here.value - task.least < self._tiny:
-                return Finding("unattained", point.x, max(self.certificate.bound, task.least))
-        if self._is_zero(point) and seen.best.value >= -task.floor(point.x):
+            if (settled := first_settled(task, here, seen, self.start.value)) is not None:
+                return Finding("unattained", settled, self.certificate.bound)
+        if self._is_alarmed and self._is_zero(point) and seen.best.value >= -task.floor(point.x):
             return self._at_rest(point)
         if seen.best is not here and (better := self.objective.at(seen.best.x)).is_usable():
             return better
@@ -157,7 +165,7 @@ class _Descent:
         return point if self._is_alarmed or self._steps_left <= 0 else self._at_rest(point)
 
     def _is_zero(self, point: Point) -> bool:
-        return abs(point.value) <= (1e-8 if self._is_alarmed else 1) * self.task.floor(point.x)
+        return abs(point.value) <= 1e-8 * self.task.floor(point.x)
 
     def _at_rest(self, point: Point) -> Finding:
         task, certificate = self.task, self.certificate
@@ -183,7 +191,7 @@ class _Descent:
         task, x = self.task, point.x
         residual = float(np.linalg.norm(projected_gradient(point, self.region)))
         fall = residual * float(np.linalg.norm(x))
-        if not fall <= 1e-4 * abs(point.value) and not fall <= 1e2 * task.floor(x):
+        if not fall <= 1e-4 * abs(point.value) and not fall <= 1e3 * task.floor(x):
             return False
         if task.goal.smoothness is Smoothness.SMOOTH:
             return True

@@ -63,6 +63,8 @@ class _Iteration:
             widening += 1
             if self.bound >= level or widening > _MAX_WIDENINGS:
                 break
+        if self._falls and self._gains_farther_out():
+            return Finding("unattained", self.x, self.bound)
         note = f"the inner solver stopped short ({self.detail})"
         return checked_far_out(task, Finding("point", self.x, self.bound, note))
 
@@ -84,10 +86,7 @@ class _Iteration:
 
     def _round(self, level: float) -> None:
         task, before = self.task, self.x
-        weights = task.at(before).value(self.ratio.denominator)
-        excess = self.ratio.level(level).scaled(1 / weights)
-        if excess.size > 1:
-            excess = task.graph.apply(Max(), [excess], 1)
+        excess, weights = self._excess(level)
         outcome = self._minimize(excess, self._normalisation())
         if outcome.status == "solved":
             least_share = (task.facts.range(self.ratio.denominator).lo / weights).min()
@@ -102,6 +101,20 @@ class _Iteration:
             self._falls.append(previous - self.value)
         self._offer(outcome)
         task.loop.record(self.x, self.value, largest(self.x - before), self.value - self.bound)
+
+    def _excess(self, level: float) -> tuple[Form, Array]:
+        weights = self.task.at(self.x).value(self.ratio.denominator)
+        excess = self.ratio.level(level).scaled(1 / weights)
+        return self.task.graph.apply(Max(), [excess], 1) if excess.size > 1 else excess, weights
+
+    def _gains_farther_out(self) -> bool:
+        """After a chase through growing boxes, whether a far larger one is better still."""
+        value, size = self.value, largest(self.x)
+        if largest(self.x / self.task.typical(self.start)) < 100:
+            return False
+        self._reach *= 30
+        self._offer(self._minimize(self._excess(value)[0], self._trust_box()))
+        return self.value < value - 1e-11 * abs(value) and largest(self.x) > 5 * size
 
     def _minimize(self, excess: Form, extra: list[Condition]) -> Outcome:
         outcome = self.task.programs.minimize(excess, extra, self.x)
@@ -132,7 +145,7 @@ class _Iteration:
             denominator = denominator.premultiplied(1 / here.value(denominator)[None])
         if task.facts.is_convex(denominator, -1):
             size = denominator
-        elif numerator.size == 1 and self.value < 0:
+        elif numerator.size == 1 and self.value < 0 and task.facts.is_convex(numerator):
             size = -numerator
         else:
             return []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.linearisation import minimize_locally
-from pseudoopt.dispatch.starts import guesses
+from pseudoopt.dispatch.poles import falls_at_pole
+from pseudoopt.dispatch.starts import feasible_point, guesses, scattered
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 from pseudoopt.expressions.forms import Form, expanded
 
@@ -28,10 +29,14 @@ _OUTSIDE = 1e30  # stands in for a value outside a domain, so that the line sear
 
 def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
     """Minimise the objective as written under all the constraints, from a few starts."""
+    # A local solver's failure proves nothing, but the proved constraints alone may conflict.
+    is_in_doubt = task.inside is None and task.region.pieces and task.has_conic_set
+    if is_in_doubt and feasible_point(task).status == "infeasible":
+        return Finding("infeasible")
     search = _Search(task)
     given = list(itertools.islice(guesses(task), 1 if task.hint is not None else 0))
     spots: list[Spot] = []
-    for count, start in enumerate(itertools.chain(given, near, guesses(task))):
+    for count, start in enumerate(itertools.chain(given, near, search.starts())):
         if spots and (given or count >= 4):  # a user who gives a start wants the optimum near it
             break
         spot = search.from_start(start)
@@ -49,6 +54,8 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
             return Finding("unattained", best.x)
     if search.is_stationary(best):
         return Finding("local", best.x)
+    if falls_at_pole(search.place, best, next(guesses(task))):
+        return Finding("unbounded", best.x, note="the objective has a pole")
     return Finding("point", best.x, note="the local solver stopped short of a stationary point")
 
 
@@ -74,6 +81,12 @@ class _Search:
         is_feasible = self.task.violation(x, self.requirements) <= FEASIBLE
         return Spot(x, self.objective.at(x).value if is_feasible else math.nan)
 
+    def starts(self) -> Iterator[Array]:
+        """The usual guesses, then the most nearly feasible of many random points."""
+        yield from itertools.islice(guesses(self.task), 4)
+        points = [x for x in scattered(self.task) if self.objective.at(x).is_usable()]
+        yield from sorted(points, key=lambda x: self.task.violation(x, self.requirements))[:4]
+
     def from_start(self, start: Array) -> Spot:
         """Two runs, the second in the units of the first one's answer."""
         x = np.clip(start, *self.bounds)
@@ -82,6 +95,8 @@ class _Search:
             if not self.objective.at(x).is_usable():
                 break
             spot = self.place(x := self._run(x))
+            if math.isnan(spot.value) and self.task.violation(x, self.requirements) > 1e-2:
+                break
             best = spot if spot.value < best.value or math.isnan(best.value) else best
         return best
 

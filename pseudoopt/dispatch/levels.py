@@ -1,0 +1,34 @@
+"""Seeks a point in one sublevel set of the core, or a proof that it is empty."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from pseudoopt.analysis.levels import convex_conditions
+from pseudoopt.arrays import Array
+from pseudoopt.atoms.piecewise import Max
+from pseudoopt.compiler.programs import Outcome
+from pseudoopt.dispatch.task import Task
+from pseudoopt.expressions.forms import Form
+
+_DEEPEST = 1e-2  # how far inside a level's conditions a point is sought, relative to their terms
+
+
+def probe_level(task: Task, level: float, near: Array) -> Outcome:
+    """Minimise the worst of the conditions for core ≤ level. A positive bound rules it out."""
+    rewritten = convex_conditions(task.facts, task.goal.core.shifted(-level))
+    if rewritten is None:
+        return Outcome("failed", f"the level {level:.6g} is not proved a convex set")
+    forms = [piece.condition.form for piece in rewritten]
+    if any(not form.terms and np.max(form.offset) > 0 for form in forms):
+        return Outcome("infeasible", bound=math.inf)
+    if not task.facts.is_conic(forms):
+        return Outcome("failed", "CVXPY cannot express the level")
+    sizes = task.at(np.maximum(np.abs(near), 1e-2 * task.programs.sizes))
+    terms = [np.nan_to_num(sizes.magnitude(form), nan=1.0, posinf=1.0) for form in forms]
+    scaled = [f.scaled(1 / np.where(t > 0, t, 1.0)) for f, t in zip(forms, terms, strict=True)]
+    worst = task.graph.apply(Max(), [Form.stack([*scaled, Form.constant(-_DEEPEST)])], 1)
+    outcome = task.programs.minimize(worst, reference=near)
+    return task.programs.minimize(worst) if outcome.status == "failed" else outcome

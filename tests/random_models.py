@@ -1,0 +1,198 @@
+"""Random models in two variables, each judged against a dense grid.
+
+`python -m tests.random_models 5000` runs that many, and reports the share proved.
+"""
+
+import collections
+import sys
+import types
+import warnings
+
+import numpy as np
+
+import pseudoopt as po
+
+# The same functions in NumPy, with NaN outside their domains.
+NUMPY = types.SimpleNamespace(
+    **{name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "square", "power")},
+    maximum=np.maximum,
+    minimum=np.minimum,
+    pos=lambda z: np.maximum(z, 0),
+    inv_pos=lambda z: np.where(z > 0, 1 / z, np.nan),
+    logistic=lambda z: np.logaddexp(0, z),
+    ceil=lambda z: np.ceil(z - 1e-7),
+)
+
+
+class Writer:
+    """Writes one model from a seed, with pseudoopt's atoms or with NumPy's."""
+
+    def __init__(self, seed, m, x, y):
+        self.random, self.m, self.x, self.y = np.random.default_rng(seed), m, x, y
+
+    def number(self, low=-2.0, high=2.0):
+        value = self.random.uniform(low, high)
+        return round(value * 2) / 2 or 1.0 if self.random.random() < 0.4 else value
+
+    def pick(self, *makers):
+        return makers[self.random.integers(len(makers))]()
+
+    def affine(self):
+        return self.pick(
+            lambda: self.number() * self.x + self.number() * self.y + self.number(),
+            lambda: self.number(0, 1) * self.x + self.number(0, 1) * self.y + self.number(0, 5),
+            lambda: self.x + self.number(0, 3),
+            lambda: self.y,
+        )
+
+    def convex(self):
+        m = self.m
+        return self.pick(
+            lambda: m.square(self.affine()) + m.square(self.affine()) + self.number(-1, 2),
+            lambda: m.sqrt(m.square(self.affine()) + m.square(self.affine()) + self.number(0, 1)),
+            lambda: m.abs(self.affine()) + self.number(0, 1) * m.abs(self.affine()),
+            lambda: m.exp(0.5 * self.affine()) + self.affine(),
+            lambda: m.maximum(self.affine(), self.affine()),
+            lambda: m.pos(self.affine()) + self.number(0, 1),
+            lambda: m.logistic(self.affine()) + m.inv_pos(self.affine()),
+            self.affine,
+        )
+
+    def concave(self):
+        m = self.m
+        return self.pick(
+            lambda: m.sqrt(self.affine()) + self.number(0, 1),
+            lambda: m.log(self.affine() + 1) + m.sqrt(self.affine()),
+            lambda: m.minimum(self.affine(), self.affine()),
+            lambda: self.number(3, 30) - self.convex(),
+            self.affine,
+        )
+
+    def quadratic(self):
+        x, y, n = self.x, self.y, self.number
+        return n(-1, 2) * x * x + n() * x * y + n(-1, 2) * y**2 + self.affine()
+
+    def part(self):
+        return self.pick(self.affine, self.convex, self.concave, self.quadratic)
+
+    def ratio(self):
+        return self.pick(
+            lambda: self.affine() / self.affine(),
+            lambda: self.convex() / self.affine(),
+            lambda: self.convex() / self.concave(),
+            lambda: -self.concave() / self.convex(),
+            lambda: self.quadratic() / (self.x**2 + self.number(0, 2) * self.y**2 + 0.5),
+            lambda: self.part() / self.part(),
+        )
+
+    def wrapped(self, inner):
+        m = self.m
+        return self.pick(
+            lambda: m.exp(self.number(-1, 1) * inner),
+            lambda: m.log(inner),
+            lambda: m.sqrt(inner),
+            lambda: m.square(inner - self.number()),
+            lambda: m.abs(inner - self.number()),
+            lambda: m.power(inner, 3),
+            lambda: m.inv_pos(inner),
+            lambda: 1 / inner,
+            lambda: m.pos(inner),
+            lambda: m.ceil(inner),
+        )
+
+    def function(self):
+        m = self.m
+        return self.pick(
+            self.ratio,
+            self.ratio,
+            self.part,
+            lambda: self.number() * self.ratio() + self.number(),
+            lambda: -self.concave() * self.concave(),
+            lambda: self.part() * self.part(),
+            lambda: self.ratio() + self.ratio(),
+            lambda: self.ratio() + self.affine(),
+            lambda: m.maximum(self.ratio(), self.ratio()),
+            lambda: self.wrapped(self.ratio()),
+            lambda: self.wrapped(self.part()),
+        )
+
+    def model(self):
+        """The box, the sign of the objective, the objective, and forms that must be at most 0."""
+        lower = [self.pick(lambda: 0.0, lambda: self.number(0, 2), self.number) for _ in "xy"]
+        upper = [side + self.number(0.5, 4) for side in lower]
+        scale = self.pick(lambda: 1.0, lambda: 1.0, lambda: 10.0 ** self.random.integers(-7, 8))
+        sign = -1 if self.random.random() < 0.3 else 1
+        objective = scale * self.function()
+        middle = [self.random.uniform(a, b) for a, b in zip(lower, upper, strict=True)]
+        cuts = [
+            self.number() * (self.x - middle[0]) + self.number() * (self.y - middle[1])
+            for _ in range(self.pick(lambda: 0, lambda: 1, lambda: 2))
+        ]
+        if self.random.random() < 0.25:
+            cuts.append(self.function() - self.number(0, 3))
+        return (np.array(lower), np.array(upper)), sign, objective, cuts
+
+
+def on_points(seed, x, y, slack=0.0):
+    """The objective to be minimised, with NaN at the points that are not feasible."""
+    with np.errstate(all="ignore"):
+        _, sign, objective, cuts = Writer(seed, NUMPY, x, y).model()
+        is_feasible = np.isfinite(objective)
+        for cut in cuts:
+            is_feasible &= np.isfinite(cut) & (cut <= slack)
+        return np.where(is_feasible, sign * objective, np.nan)
+
+
+def grid_minimum(seed, lower, upper):
+    """The least value on a grid and on finer ones around its best point, and the values' spread."""
+    best, spread, low, high = np.inf, 0.0, lower, upper
+    for count in (301, 41, 41):
+        x, y = np.meshgrid(*np.linspace(low, high, count).T)
+        values = on_points(seed, x, y)
+        if np.isnan(values).all():
+            break
+        spread = spread or np.nanmedian(np.abs(values))
+        at = np.nanargmin(values)
+        best = min(best, values.flat[at])
+        point, width = np.array([x.flat[at], y.flat[at]]), 2 * (high - low) / count
+        low, high = np.maximum(point - width, lower), np.minimum(point + width, upper)
+    return best, spread
+
+
+def build(seed):
+    z = po.Variable(2, name="z")
+    (lower, upper), sign, objective, cuts = Writer(seed, po, z[0], z[1]).model()
+    sense = po.Minimize if sign > 0 else po.Maximize
+    constraints = [z >= lower, z <= upper, *(cut <= 0 for cut in cuts)]
+    return po.Problem(sense(objective), constraints), z, sign, lower, upper
+
+
+def judge(seed):
+    """Solve one model, assert that what it claims is true, and return its status."""
+    problem, z, sign, lower, upper = build(seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", po.NotProvedWarning)
+        problem.solve()
+    problem.explain()
+    result, (least, spread) = problem.result, grid_minimum(seed, lower, upper)
+    margin = 1e-6 * abs(least) + 1e-8 * spread
+    if result.status == "infeasible":
+        assert least == np.inf, f"the grid has a feasible point, with value {least}"
+    if result.status == "unbounded":
+        assert least < np.inf
+    if result.bound is not None and least < np.inf:
+        assert sign * result.bound <= least + 1e-3 * margin, f"the grid reaches {least}"
+    if z.value is not None:
+        assert (lower - 1e-9 <= z.value).all() and (z.value <= upper + 1e-9).all()
+        value = on_points(seed, *z.value[:, None], slack=1e-4)[0]
+        if result.status == "optimal":
+            assert abs(value - sign * result.value) <= margin or least == np.inf
+            assert least == np.inf or sign * result.value <= least + margin, f"the grid has {least}"
+    return result.status
+
+
+if __name__ == "__main__":
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    statuses = collections.Counter(map(judge, range(first, first + count)))
+    for status, times in statuses.most_common():
+        print(f"{status:20}{times:6}{times / count:8.1%}")
