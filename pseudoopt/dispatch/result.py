@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pseudoopt.arrays import Array
+from pseudoopt.plotting import plot_results
 
 Status = Literal[
     "optimal",
@@ -86,6 +87,10 @@ class Result:
     message: str = ""
     history: History = field(default_factory=lambda: History.from_rows([]))
     values: Values = field(default_factory=Values)
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the convergence, the step size and the residual."""
+        return plot_results({self.method: self}, f"{self.method}: {self.status}")
 
     def __repr__(self) -> str:
         numbers = (("value", self.value, ".10g"), ("bound", self.bound, ".10g"))

@@ -7,6 +7,7 @@ import numpy as np
 from pseudoopt.arrays import Array
 from pseudoopt.methods.interface import Point, Step, Steps, require
 from pseudoopt.methods.line_search import backtrack
+from pseudoopt.methods.options import is_finite_number, require_fraction, require_positive
 from pseudoopt.sets.convex_set import ConvexSet
 
 
@@ -20,19 +21,20 @@ def asdm(
     rule: int = 1,
 ) -> Steps:
     """Steps along the ε-normalised antigradient, with ε raised whenever a step needs shortening."""
-    require(0 < beta < 1, "beta", beta, "between 0 and 1")
-    require(epsilon > 0, "epsilon", epsilon, "positive")
-    require(v >= 2, "v", v, "at least 2")
+    require_fraction(beta=beta)
+    require_positive(epsilon=epsilon)
+    require(is_finite_number(v) and v >= 2, "v", v, "at least 2")
     require(rule in (1, 2), "rule", rule, "1 or 2")
-    eta = (1 - beta) ** (1 / (v - 1))
-    while (slope := float(np.linalg.norm(point.gradient))) > 0:
-        shrink = 1 / max(1.0, epsilon * slope ** (v - 2))
-        rate = beta * (shrink * slope**2 if rule == 1 else epsilon * (shrink * slope) ** v)
-        found = _sufficient_step(point, -shrink * point.gradient, rate, eta)
+    eta = np.float64(1 - beta) ** (1 / (v - 1))
+    require(eta < 1, "beta", beta, f"large enough to shorten a step with v={v}")
+    while (slope := np.linalg.norm(point.gradient)) > 0:
+        divisor = max(1.0, epsilon * slope ** (v - 2))
+        rate = beta * (slope**2 / divisor if rule == 1 else epsilon * (slope / divisor) ** v)
+        found = _sufficient_step(point, -point.gradient / divisor, rate, eta)
         if found is None:
             return
         point, length = found
-        yield Step(point, length * shrink, float(np.linalg.norm(point.gradient)))
+        yield Step(point, float(length), float(np.linalg.norm(point.gradient)))
         epsilon *= (eta / length) ** (v - 1)  # (1 − β)^(1 − i), for length = ηⁱ
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -38,6 +39,7 @@ class Loop:
         self._started = time.perf_counter()
         self._deadline = None if time_limit is None else self._started + time_limit
         self.rows: list[tuple[float, float, float]] = []
+        self._printed = 0  # the last iteration in the table
         self.shown: Callable[[float], float] = float  # a method's value as the user's objective
         self.best_x: Array | None = None  # the best feasible point so far, for an early end
 
@@ -50,19 +52,23 @@ class Loop:
         best = start
         self.best_x = best.x
         self.check_limits()
-        for point, size, residual in steps:
-            if point.value <= best.value + best.noise():
-                best, self.best_x = point, point.x
-            self.record(point.x, point.value, size, residual)
-            if is_done(point):
-                return point
-            self.check_limits()
-        return best
+        try:
+            for point, size, residual in steps:
+                if point.value <= best.value + best.noise():
+                    best, self.best_x = point, point.x
+                self.record(point.x, point.value, size, residual)
+                if is_done(point):
+                    return point
+                self.check_limits()
+            return best
+        finally:
+            if self._verbose and self._printed < len(self.rows):
+                self._print_row()
 
     def record(self, x: Array, value: float, step: float, residual: float) -> None:
         shown = self.shown(value)
         self.rows.append((shown, step, residual))
-        if self._verbose:
+        if self._verbose and _is_shown(len(self.rows)):
             self._print_row()
         if self._callback is not None:
             try:
@@ -88,13 +94,20 @@ class Loop:
             raise LimitReached("The time limit ended the run")
 
     def _print_row(self) -> None:
-        count = len(self.rows)
-        if count == 1:
+        if not self._printed:
             print(
                 f"{'iteration':>9}  {'objective':>17}  {'step':>9}  {'residual':>9}  {'seconds':>8}"
             )
-        # Every row at first, then ten for each power of ten.
-        if count <= 20 or count % 10 ** (len(str(count)) - 1) == 0:
-            value, step, residual = self.rows[-1]
-            elapsed = time.perf_counter() - self._started
-            print(f"{count:>9}  {value:>17.10g}  {step:>9.2e}  {residual:>9.2e}  {elapsed:>8.3f}")
+        self._printed = count = len(self.rows)
+        value, step, residual = self.rows[-1]
+        elapsed = time.perf_counter() - self._started
+        print(f"{count:>9}  {value:>17.10g}  {_cell(step)}  {_cell(residual)}  {elapsed:>8.3f}")
+
+
+def _is_shown(count: int) -> bool:
+    """Every row at first, then nine for each power of ten."""
+    return count <= 20 or count % 10 ** (len(str(count)) - 1) == 0
+
+
+def _cell(number: float) -> str:
+    return f"{'-':>9}" if math.isnan(number) else f"{number:>9.2e}"

@@ -88,6 +88,13 @@ class Umpire:
         is_near = point.value <= written + 1e-9 * abs(written)
         return is_near and self._task.value(point.x) <= ceiling
 
+    def _is_lost_in_rounding(self, point: Point) -> bool:
+        task = self._task
+        excess = task.value(point.x) - self._target
+        if excess <= max(_ROUNDING_TOL * abs(self._target), 1e3 * task.floor(point.x)):
+            return True
+        return point.value - task.goal.outer(self._target) <= 1e3 * point.noise()
+
     def _is_stationary(self, point: Point) -> bool:
         """Whether the slope is small beside the value, or beside how fast the gradient turns."""
         task, slope = self._task, self._slope(point)
@@ -109,8 +116,7 @@ class Umpire:
         if found.x is not None and found.kind not in _ENDLESS:
             self._target = task.value(found.x)
             is_zero = abs(self._target) <= (floor := task.floor(found.x))
-            allowance = task.allowance(self._target)
-            self._margin = 0.5 * (floor if is_zero else allowance)
+            self._margin = 0.5 * (floor if is_zero else task.allowance(self._target))
         return found
 
     def judge(self, point: Point) -> Finding:
@@ -125,8 +131,7 @@ class Umpire:
             if reference.kind == "exhausted":
                 return Finding("exhausted", point.x)
             return Finding("point", point.x, reference.bound, reference.note)
-        excess = task.value(point.x) - self._target
-        if self._is_proved and excess <= _ROUNDING_TOL * abs(self._target):
+        if self._is_proved and self._is_lost_in_rounding(point):
             return Finding("point", point.x, reference.bound, "rounding stopped the method")
         may_be_trapped = not self._is_proved or task.goal.needs_level or not self._slope(point)
         if (may_be_trapped or task.goal.kind is Kind.QUASICONVEX) and self._is_stationary(point):
