@@ -19,6 +19,7 @@ Count = int | Literal["auto"]
 # The order of the weights needs more digits than the objective's default tolerance gives.
 _TOLERANCE = 1e-8
 _WEIGHT_DECIMALS = 7
+_DUST = 1e-13
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,8 @@ def optimal_weights(
             ConvergenceWarning,
             stacklevel=3,
         )
-    return np.maximum(w.value, 0), result
+    # Rounding in the projection can leave dust on the features outside the support.
+    return np.where(w.value > _DUST, w.value, 0), result
 
 
 def rank(weights: np.ndarray, relevance: np.ndarray) -> np.ndarray:
@@ -138,6 +140,8 @@ def _check_scores(redundancy: Any, relevance: Any) -> tuple[Any, np.ndarray]:
                     "pass redundancy.loc[relevance.index, relevance.index]."
                 )
     relevance = np.asarray(relevance, dtype=float)
+    is_single = not sp.issparse(redundancy) and np.asarray(redundancy).dtype == np.float32
+    rounding = relevance.size * np.finfo(np.float32 if is_single else float).eps
     if sp.issparse(redundancy):
         redundancy = sp.csr_array(redundancy, dtype=float, copy=True)
         entries = redundancy.data
@@ -163,9 +167,12 @@ def _check_scores(redundancy: Any, relevance: Any) -> tuple[Any, np.ndarray]:
     # A sparse matrix is left to the solver, which warns if it cannot prove the same.
     if not sp.issparse(redundancy):
         eigenvalues = scipy.linalg.eigvalsh(redundancy)
-        if eigenvalues[0] < -relevance.size * np.finfo(float).eps * eigenvalues[-1]:
+        if eigenvalues[0] < -rounding * eigenvalues[-1]:
             raise ValueError(
                 "redundancy must be positive semidefinite, but has the eigenvalue "
                 f"{eigenvalues[0]:.3g}; add {-1.01 * eigenvalues[0]:.3g} or more to its diagonal."
             )
+        if is_single and eigenvalues[0] < 0:
+            # The solver works in double precision, where this rounding would block the proof.
+            redundancy[np.diag_indices(relevance.size)] -= 2 * eigenvalues[0]
     return redundancy, relevance

@@ -138,6 +138,17 @@ def test_numbers_that_are_read_as_text_are_reported(select, wines):
     assert "'price' mixes numbers with text such as '<LOD'" in select(table).err
 
 
+def test_a_question_mark_is_not_a_class(select, wines):
+    wines.loc[:2, "Quality"] = "?"
+    assert select(wines, "--json").report["rows"] == 117
+
+
+def test_a_leading_zero_far_below_the_header_is_kept(select):
+    text = "a,b,zip,Quality\n" + "1,07,90210,x\n1,07,10001,y\n" * 200 + "1,07,02134,y\n"
+    select(text, "--output", "out.csv", k=1)
+    assert pd.read_csv("out.csv", dtype=str)["zip"].iloc[-1] == "02134"
+
+
 def test_a_header_may_start_like_a_comment(select, wines):
     table = wines[["price", "Quality"]].rename(columns={"price": "# sold"})
     assert select("# shop 1\n" + csv(table), "--json", k=1).report["selected"] == ["# sold"]

@@ -108,6 +108,13 @@ def test_plot(select, wines):
     assert "acidité" in drawing
 
 
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(select, wines, monkeypatch, is_terminal):
+    monkeypatch.setattr("pseudoopt.feature_selection.progress._DELAY_SECONDS", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    assert ("Scoring columns" in select(wines, "--json").err) == is_terminal
+
+
 def test_a_missing_file(tmp_path, capsys):
     assert main(["select", str(tmp_path / "absent.csv"), "--target", "y"]) == 1
     assert "absent.csv: No such file" in capsys.readouterr().err

@@ -122,6 +122,14 @@ def test_own_scores(container):
     assert_array_equal(selection.ranking, [2, 3, 1, 4])
 
 
+def test_own_scores_may_be_singular_in_single_precision():
+    rng = np.random.default_rng(0)
+    Q, rho = np.corrcoef(rng.normal(size=(30, 5))) ** 2, rng.random(30)
+    result = select_features(Q.astype(np.float32), rho, 4).result
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(capped_optimum(cp.psd_wrap(Q), rho, 4)[0], rel=1e-5)
+
+
 def test_own_scores_in_the_published_program():
     X, y = related_columns(2)
     Q, rho = np.corrcoef(X.T), fisher(X, y)

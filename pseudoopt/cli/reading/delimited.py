@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,7 @@ from pseudoopt.cli.reading.numbers import CODE, EITHER_MARK, decimal_mark
 _SEPARATORS = ",\t;|"
 # Other spellings are found later, but these keep most numeric columns on the fast path.
 _PLAINLY_MISSING = ["", "NA", "N/A", "NaN", "nan", "NULL", "null"]
+_CODE_CELL = re.compile(rf"\x00(?:{CODE}) *(?=\x00)")
 
 
 def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
@@ -47,17 +49,14 @@ def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
     cells = pd.Series(sample.to_numpy().ravel(), dtype="string")
     decimal = hints.decimal or decimal_mark(cells) or ("point" if separator == "," else None)
 
-    names, lines, width = _check_rows(content, separator, header)
+    names, lines, width, as_text = _check_rows(content, separator, header)
     if len(lines) == 1:
         if lines[0] > header + 1 and content.count(b'"') % 2:
             raise _unclosed_quote(header + 1)
         return pd.DataFrame(columns=names), hints
-    # Leading zeros would be lost in parsing.
-    is_code = cells.str.fullmatch(CODE).to_numpy(dtype=bool).reshape(sample.shape)
-    as_text = np.flatnonzero(is_code.any(axis=0))
     # 1.234 cannot be read without the mark, however far down it stands.
     if decimal is None and re.search(rf"(?<![\d.,]){EITHER_MARK}(?![\d.,])".encode(), content):
-        as_text = np.arange(width)
+        as_text = set(range(width))
     stream = io.BytesIO(content)
     for _ in range(lines[0]):
         stream.readline()
@@ -68,7 +67,7 @@ def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
                 sep=separator,
                 names=range(width),
                 index_col=False,
-                dtype=dict.fromkeys(as_text.tolist(), object),
+                dtype=dict.fromkeys(as_text, object),
                 decimal="," if decimal == "comma" else ".",
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -124,10 +123,22 @@ def _find_separator(content: bytes, target: str) -> str:
     return best
 
 
-def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str], list[int], int]:
-    """Return the names, the last line of the header and of each row, and the greatest width.
+def _code_positions(row: list[str]) -> Iterator[int]:
+    # One search of the whole row is much faster than one for each cell. Decoding left no NUL.
+    line, position, start = "\0".join(["", *row, ""]), 0, 0
+    for code in _CODE_CELL.finditer(line):
+        position += line.count("\0", start, code.start())
+        start = code.start()
+        yield position
 
-    pandas pads short rows and shifts long ones without a word, hence this pass of its own.
+
+def _check_rows(
+    content: bytes, separator: str, header: int
+) -> tuple[list[str], list[int], int, set[int]]:
+    """Return the names, each row's last line (header first), the width and the columns of codes.
+
+    pandas pads short rows, shifts long ones and drops leading zeros without a word, hence this
+    pass of its own.
     """
     source = tqdm(
         _lines(content),
@@ -142,7 +153,9 @@ def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str],
     names = [tidy_name(name) for name in next(itertools.islice(reader, header, None))]
     named = max(position for position, name in enumerate(names, 1) if name)
     lines, width, short, long, filled = [reader.line_num], len(names), [], {}, 0
+    codes: set[int] = set()
     for row in reader:
+        codes.update(_code_positions(row))
         width = max(width, len(row))
         filled += any(row)
         if any(cell.strip() for cell in row[len(names) :]):
@@ -154,7 +167,7 @@ def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str],
     # R writes a name before each row, and no heading above those.
     if long and len(long) == filled and set(long.values()) == {len(names) + 1}:
         note("Every row has one field more than the header; the first was taken for a row name.")
-        return ["", *names], lines, width
+        return ["", *names], lines, width, codes
     for line, fields in long.items():
         raise ValueError(
             f"Line {line} has {fields} fields, but the header has {len(names)}; "
@@ -165,4 +178,4 @@ def _check_rows(content: bytes, separator: str, header: int) -> tuple[list[str],
             f"Rows with fewer fields than the header: {len(short)}, first on line {short[0]}. "
             "Their last columns count as missing."
         )
-    return names, lines, width
+    return names, lines, width, codes

@@ -44,7 +44,12 @@ def read_table(path: Path, hints: Hints) -> tuple[pd.DataFrame, str]:
     table = name_columns(table)
     if len(table) < 2:
         raise ValueError(f"{path} needs at least two rows below its header, and has {len(table)}.")
-    return table if is_parquet else type_columns(table, hints), target
+    if not is_parquet:
+        table = type_columns(table, hints)
+        # In a feature a gap is a level anyway, but here it would become a class to predict.
+        if table[target].dtype.kind == "O":
+            table[target] = table[target].mask(table[target].isin(["?"]))
+    return table, target
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:
