@@ -3,8 +3,10 @@
     python examples/benchmarks/selector_accuracy.py FOLDER
     python examples/benchmarks/selector_accuracy.py --quick
 
-FOLDER holds .mat files with arrays X and Y, as in the scikit-feature collection. Selection and
-scaling happen inside the training part of each of three stratified folds.
+FOLDER holds .mat files with arrays X and Y, as in the scikit-feature collection, or else files in
+the LIBSVM format. Selection and scaling happen inside the training part of each of three stratified
+folds. "unguarded" is the correlation recipe's program on the 500 best Fisher scores as they are,
+without the selector's guards against copies, noise and outsized scores.
 """
 
 import argparse
@@ -14,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import scipy.io
-from sklearn.datasets import make_classification
+from sklearn.datasets import load_svmlight_file, make_classification
 from sklearn.feature_selection import f_classif
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import StratifiedKFold
@@ -22,7 +24,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler, scale
 from tqdm import tqdm
 
-from pseudoopt.feature_selection import FractionalSelector
+from pseudoopt.feature_selection import FractionalSelector, select_features
 
 
 def f_statistics(X, y):
@@ -42,6 +44,13 @@ def mrmr(X, y, k):
     return np.array(chosen)
 
 
+def unguarded(X, y, k):
+    relevance = f_statistics(X, y)
+    best = np.argsort(-relevance, kind="stable")[: min(500, np.count_nonzero(relevance))]
+    redundancy = np.corrcoef(X[:, best].T) ** 2 + 1e-10 * np.eye(best.size)
+    return best[select_features(redundancy, relevance[best], k).selected]
+
+
 def selections(X, y, sizes):
     """Yield each selector's name, k and chosen columns."""
     # These rankings do not depend on k.
@@ -52,6 +61,7 @@ def selections(X, y, sizes):
     }
     for k in sizes:
         yield "correlation", k, FractionalSelector(k).fit(X, y).get_support(indices=True)
+        yield "unguarded", k, unguarded(X, y, k)
         for name, ranking in rankings.items():
             yield name, k, ranking[:k]
 
@@ -67,13 +77,15 @@ def accuracies(X, y, sizes, seed):
 
 
 def load(folder):
-    files = {path.stem: scipy.io.loadmat(path) for path in sorted(folder.glob("*.mat"))}
-    return {name: (file["X"].astype(float), file["Y"].ravel()) for name, file in files.items()}
+    if files := {path.stem: scipy.io.loadmat(path) for path in sorted(folder.glob("*.mat"))}:
+        return {name: (file["X"].astype(float), file["Y"].ravel()) for name, file in files.items()}
+    files = {path.stem: load_svmlight_file(path) for path in sorted(folder.glob("*"))}
+    return {name: (X.toarray(), y) for name, (X, y) in files.items()}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", nargs="?", type=Path, help="a folder of .mat files")
+    parser.add_argument("folder", nargs="?", type=Path, help="a folder of .mat or LIBSVM files")
     parser.add_argument("--seeds", type=int, default=5, help="how many shuffles of the folds")
     parser.add_argument("--quick", action="store_true", help="one small synthetic set instead")
     options = parser.parse_args()
@@ -83,7 +95,7 @@ def main():
     elif options.folder and (sets := load(options.folder)):
         sizes, seeds = (10, 20, 50), options.seeds
     else:
-        parser.error("give a folder that holds .mat files, or --quick")
+        parser.error("give a folder that holds .mat or LIBSVM files, or --quick")
 
     runs = [(name, seed) for name in sets for seed in range(seeds)]
     records = pd.DataFrame(
@@ -99,7 +111,7 @@ def main():
             "accuracy", index, "selector", margins=True, margins_name="mean"
         )
         table["correlation - mRMR"] = table["correlation"] - table["mRMR"]
-        print(table.round(2).to_string(), end="\n\n")
+        print(table.drop(columns="mean").round(2).to_string(), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -4,13 +4,12 @@
     python examples/benchmarks/selector_speed.py --quick
 
 FOLDER holds colon.mat from the scikit-feature collection. The mrmr-selection package is timed if
-it is installed. The full run needs 2 GB of memory.
+it is installed. Everything runs on one core. The full run needs 4 GB of memory.
 """
 
 import argparse
 import importlib.util
-import statistics
-import timeit
+import time
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -19,12 +18,27 @@ import numpy as np
 import pandas as pd
 import scipy.io
 from selector_accuracy import mrmr
+from threadpoolctl import threadpool_limits
 
 from pseudoopt.feature_selection import FractionalSelector
 
 
 def seconds(function, repeat):
-    return statistics.median(timeit.repeat(function, number=1, repeat=repeat))
+    """Return the median wall time and CPU time."""
+    times = []
+    for _ in range(repeat):
+        wall, cpu = time.perf_counter(), time.process_time()
+        function()
+        times.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return np.median(times, axis=0)
+
+
+def peak_bytes(function):
+    tracemalloc.start()
+    function()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
 
 
 def synthetic(rows, columns):
@@ -36,29 +50,39 @@ def synthetic(rows, columns):
 
 
 def compare(X, y, k, with_package):
-    ours = seconds(partial(FractionalSelector(k).fit, X, y), 9)
-    print(f"{X.shape[0]} x {X.shape[1]}, k = {k}: FractionalSelector takes {ours:.4f} s")
-    peers = {"mRMR in plain NumPy": seconds(partial(mrmr, X, y, k), 9)}
+    times = {
+        "FractionalSelector": seconds(partial(FractionalSelector(k).fit, X, y), 21),
+        "mRMR in plain NumPy": seconds(partial(mrmr, X, y, k), 21),
+    }
     if with_package:
         from mrmr import mrmr_classif
 
-        run = partial(mrmr_classif, pd.DataFrame(X), pd.Series(y), K=k, show_progress=False)
-        peers["mrmr-selection"] = seconds(run, 3)
-    for name, theirs in peers.items():
-        print(f"  {name} takes {theirs:.4f} s, {theirs / ours:.2f} times as long")
+        chosen = []
+        # One job, so that all of its CPU time is spent in this process.
+        run = partial(mrmr_classif, pd.DataFrame(X), pd.Series(y), k, n_jobs=1, show_progress=False)
+        times["mrmr-selection"] = seconds(lambda: chosen.extend(run()), 1)
+        shared = len(set(chosen) & set(mrmr(X, y, k)))
+        print(f"mrmr-selection and the NumPy mRMR agree on {shared} of {k} columns.")
+    table = pd.DataFrame(times, index=["wall s", "CPU s"]).T
+    table[["wall ratio", "CPU ratio"]] = table / table.iloc[0]
+    print(f"{X.shape[0]} x {X.shape[1]}, k = {k}\n{table.round(4)}")
 
 
 def grow(rows, columns, k):
     X, y = synthetic(rows, columns)
-    print(f"\n{columns} columns, k = {k}\n  rows  seconds  extra memory / table")
-    for n in (rows // 4, rows // 2, rows):
-        fit = partial(FractionalSelector(k).fit, X[:n], y[:n])
-        elapsed = seconds(fit, 3)
-        tracemalloc.start()
-        fit()
-        _, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        print(f"{n:6}  {elapsed:7.3f}  {peak / X[:n].nbytes:20.3f}")
+    runs = [("correlation", np.asarray, rows // part) for part in (4, 2, 1)]
+    runs += [("correlation", pd.DataFrame, rows)]
+    runs += [("information", np.asarray, rows // part) for part in (2, 1)]
+    records = []
+    for recipe, container, n in runs:
+        data = container(X[:n])
+        fit = partial(FractionalSelector(k, recipe).fit, data, y[:n])
+        share = peak_bytes(fit) / X[:n].nbytes
+        times = seconds(fit, 3 if recipe == "correlation" else 1)
+        records.append((recipe, type(data).__name__, n, *times, share))
+    headings = ["recipe", "input", "rows", "wall s", "CPU s", "extra memory / table"]
+    print(f"\n{columns} columns, k = {k}")
+    print(pd.DataFrame(records, columns=headings).round(3).to_string(index=False))
 
 
 def main():
@@ -68,7 +92,7 @@ def main():
     options = parser.parse_args()
     if options.quick:
         compare(*synthetic(60, 200), k=10, with_package=False)
-        grow(800, 300, k=10)
+        grow(800, 100, k=5)
         return
     if options.folder is None or not (options.folder / "colon.mat").is_file():
         parser.error("give the folder that holds colon.mat, or --quick")
@@ -81,4 +105,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()
