@@ -216,7 +216,7 @@ SHAPED: dict[str, Rule] = {
     "diagvec": lambda node, x: structure.diag(x.flatten(), node.k),
     "diagmat": lambda node, x: structure.diag(x, node.k),
     "trace": _plain(structure.trace),
-    "cumsum": lambda node, x: linear.cumsum(x.flatten("F") if node.axis is None else x, node.axis),
+    "cumsum": lambda node, x: linear.cumsum(x, node.axis),
     "sum": _reduction(linear.sum),
     "max": _reduction(piecewise.max),
     "min": _reduction(piecewise.min),
