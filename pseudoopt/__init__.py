@@ -42,6 +42,8 @@ from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Maximize, Minimize
 from pseudoopt.dispatch.result import Result
 from pseudoopt.interop.cvxpy import from_cvxpy, register_cvxpy
+from pseudoopt.comparison import compare
+from pseudoopt.interop.scipy import minimize
 from pseudoopt.problem import Problem
 
 __version__ = "0.1.0"
@@ -67,6 +69,7 @@ __all__ = [
     "abs",
     "assume",
     "ceil",
+    "compare",
     "cumsum",
     "diag",
     "diff",
@@ -92,6 +95,7 @@ __all__ = [
     "maximum",
     "mean",
     "min",
+    "minimize",
     "minimum",
     "multiply",
     "neg",

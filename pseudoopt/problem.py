@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pseudoopt.dispatch.driver import Solve
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.result import Result
 from pseudoopt.dispatch.settings import Settings
+from pseudoopt.dispatch.sweep import sweep
 from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
@@ -65,6 +66,16 @@ class Problem:
     def parameters(self) -> list[Parameter]:
         """The parameters, in order of first use."""
         return list(self._built().lowering.parameters)
+
+    def is_dcp(self) -> bool:
+        """Whether the objective and the constraints are proved convex, by pseudoopt's rules."""
+        with np.errstate(all="ignore"):
+            return self._analysed().is_proved(convex=True)
+
+    def is_dqcp(self) -> bool:
+        """Whether they are proved at least quasiconvex or fractional, by pseudoopt's rules."""
+        with np.errstate(all="ignore"):
+            return self._analysed().is_proved(convex=False)
 
     def solve(
         self,
@@ -122,6 +133,17 @@ class Problem:
             variable.stored = None if value is None else np.array(value)
         for constraint in self._constraints:
             constraint.defer_duals(solve.duals)
+
+    def sweep(
+        self, values: Mapping[Any, Iterable[Any]], executor: Any = None, **solve_options: Any
+    ) -> list[Result]:
+        """Solve a copy at each of the parameters' values, and return the results in order.
+
+        `values` maps parameters, or their names, to lists, which are zipped. `executor` is a
+        `concurrent.futures.Executor` or a Dask client. A point that fails has the status
+        `solver_error`, and loses no other.
+        """
+        return sweep(self, values, executor, **solve_options)
 
     def explain(self) -> str:
         """The proof as an indented tree, then the set and the method, with reasons."""

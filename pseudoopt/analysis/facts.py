@@ -12,6 +12,7 @@ from pseudoopt.analysis.identities import Identity, identity_for
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import ArgumentRanges, RangeTable, combine
 from pseudoopt.arrays import Mask, Shape, everywhere, filled
+from pseudoopt.atoms.arithmetic import Divide, Multiply
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.external import Assumption, UserFunction
 from pseudoopt.atoms.powers import Power
@@ -123,6 +124,8 @@ class Facts:
         if isinstance(atom, Assumption):
             claimed = Curvature(atom.convex, atom.concave)
             return claimed if claimed.is_known() else self.curvature(node.args[0])
+        if self.graph.first_parameter is not None and (scaled := self._by_parameters(node)):
+            return scaled
         found = self._by_composition(node)
         if found.is_known() or (identity := identity_for(self, node)) is None:
             return found
@@ -130,6 +133,24 @@ class Facts:
         if identity.sign:
             return Curvature(identity.sign > 0, identity.sign < 0)
         return self.curvature(identity.equal())
+
+    def _by_parameters(self, node: Node) -> Curvature | None:
+        """Parameters with no value are unknowns in the graph, but constants to the user."""
+        is_fixed = [self.graph.holds_only_parameters(arg) for arg in node.args]
+        if all(is_fixed):
+            return AFFINE
+        is_scaling = isinstance(node.atom, Multiply) or (
+            isinstance(node.atom, Divide) and is_fixed[1]
+        )
+        if not (is_scaling and any(is_fixed)):
+            return None
+        other, factor = node.args if is_fixed[1] else node.args[::-1]
+        (convex, concave), (up, down) = self.curvature(other), self.range(factor).signs()
+        straight = convex & concave
+        return Curvature(
+            _simplest(straight | (up & convex) | (down & concave)),
+            _simplest(straight | (up & concave) | (down & convex)),
+        )
 
     def _by_composition(self, node: Node) -> Curvature:
         atom, ranges = node.atom, self.argument_ranges(node.args, node.shapes)

@@ -10,8 +10,10 @@ from pseudoopt.analysis import logarithms, monotone, quadratics, ratios
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term, row_groups, single_term
 from pseudoopt.arrays import Array
+from pseudoopt.atoms.arithmetic import Multiply
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Max
+from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.steps import Length
 from pseudoopt.compiler.programs import Condition
 from pseudoopt.expressions.forms import Form
@@ -81,7 +83,13 @@ class _Rewriter:
             return [_impossible(rows)]
         if (hi <= 0).any():
             return _by("its range satisfies it", self._on_rows(form, rows, hi > 0, depth))
-        for attempt in (self._clear_denominator, self._take_logarithms, self._as_cone, self._split):
+        for attempt in (
+            self._clear_denominator,
+            self._take_logarithms,
+            self._divide_by_factor,
+            self._as_cone,
+            self._split,
+        ):
             if (result := attempt(form, rows, depth)) is not None:
                 return result
         return None
@@ -162,6 +170,20 @@ class _Rewriter:
         if not self.facts.is_convex(side):
             return None
         return [Rewritten(Condition(side), rows, "logarithms turn the product into a sum")]
+
+    def _divide_by_factor(self, form: Form, rows: Array, depth: int) -> Result:
+        """u·v ≥ c > 0 with u ≥ 0 is v ≥ c / u, whatever was known of the sign of v."""
+        term = single_term(self.graph, form)
+        if term is None or not isinstance(term.atom, Multiply) or term.offset.min() <= 0:
+            return None
+        for factor, other in (term.args, term.args[::-1]):
+            sign = self.facts.range(factor).sign()
+            if sign and self.facts.is_convex(factor, -sign):
+                inverse = self.graph.apply(Power(-1.0, positive=True), [factor.scaled(sign)])
+                side = inverse.scaled(term.offset) + other.scaled(sign * term.weight)
+                if self.facts.is_convex(side):
+                    return [Rewritten(Condition(side), rows, "it is divided by its signed factor")]
+        return None
 
     def _as_cone(self, form: Form, rows: Array, depth: int) -> Result:
         whole = quadratics.polynomial(self.graph, form)

@@ -56,12 +56,15 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
 
     best = np.where(shape.rises, lo, np.where(shape.falls, hi, np.clip(atom.turn, lo, hi)))
     is_empty = excess(best) > 1e-12 * np.abs(term.offset)
+    is_met_at_zero = atom.is_strict & (excess(np.zeros(lo.size)) == 0)
     ends = []
     for end, outward in ((lo, -np.inf), (hi, np.inf)):
         is_implied = (excess(end) <= 0) | (end == best)
         last = end
         if not is_implied.all():
             last = atom.trimmed(_last_true(lambda z: excess(z) <= 0, best, end), outward > 0)
+            # Where the level is met to the last bit over a stretch around zero, zero is meant.
+            last = np.where((np.abs(last) < 1e-14) & is_met_at_zero, 0.0, last)
         is_empty |= ~is_implied & (np.abs(last) > 1e300) & (last * outward < 0)
         ends.append(np.where(is_implied | (last * np.sign(outward) > 1e300), outward, last))
     return Interval(np.where(is_empty, np.inf, ends[0]), np.where(is_empty, -np.inf, ends[1]))

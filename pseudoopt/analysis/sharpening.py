@@ -20,7 +20,7 @@ from pseudoopt.sets.polyhedron import Polyhedron
 
 _MAX_MATCHES = 100
 _MAX_SUPPORT_ROWS = 5000
-_LINEAR_SOLVES, _CONIC_SOLVES = 400, 40
+_LINEAR_SOLVES, _CONIC_SOLVES = (2000, 400), (300, 100)
 
 
 class Sharpener:
@@ -39,7 +39,8 @@ class Sharpener:
         self._unknowns, self._conditions = unknowns, conditions
         self._polyhedron, self._programs = polyhedron, programs
         is_linear = all(condition.form.is_affine for condition in conditions)
-        self._solves_left = _LINEAR_SOLVES if is_linear else _CONIC_SOLVES
+        # Apart for vectors and for small forms, so that neither starves the other.
+        self._solves_left = list(_LINEAR_SOLVES if is_linear else _CONIC_SOLVES)
 
     def __call__(self, form: Form, interval: Interval) -> Interval:
         # A solve is also worth it for a small affine form whose sign is known, such as the
@@ -93,16 +94,19 @@ class Sharpener:
         programs = self._programs
         if programs is None or (form.is_affine and not programs.conditions):
             return interval
-        rows = np.arange(form.size) if form.size <= 4 else _open_rows(interval)
+        is_small = form.size <= 4
+        rows = np.arange(form.size) if is_small else _open_rows(interval)
         ends = interval.lo.copy(), interval.hi.copy()
-        for row in rows[: self._solves_left]:
+        for row in rows:
             for sign, end in zip((1, -1), ends, strict=True):
                 entry = form.take(np.array([row])).pruned().scaled(sign)
-                if self._solves_left > 0 and programs.can_minimize(entry):
-                    self._solves_left -= 1 if entry.is_affine else 10
+                if self._solves_left[is_small] > 0 and programs.can_minimize(entry):
+                    self._solves_left[is_small] -= 1 if entry.is_affine else 5
                     end[row] = sign * max(sign * end[row], self._least(programs, entry))
-                if form.size > 4 and ends[0][row] >= 0:
+                if not is_small and ends[0][row] >= 0:
                     break
+            if not is_small and ends[0][row] < 0 < ends[1][row]:
+                break  # one open sign defeats a rule, so the other rows do not matter
         return Interval(*ends)
 
     @staticmethod

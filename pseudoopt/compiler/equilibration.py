@@ -37,17 +37,30 @@ def natural_sizes(unknowns: Node, forms: Sequence[Form], lower: Array, upper: Ar
             is_bound = not has_unit and explicit.terms[unknowns].is_pick
             parts.append((row + top, column, weight, offset, np.full(form.size, is_bound)))
             top += form.size
-    logs = _fit(unknowns.size, *map(np.concatenate, zip(*parts, strict=True))) if parts else 0.0
     smallest = np.maximum(np.maximum(lower, -upper), 0.0)
     largest = np.maximum(np.abs(lower), np.abs(upper))
-    sizes = np.clip(np.exp(logs), smallest, np.where(largest > 0, largest, np.inf))
+    largest = np.where(largest > 0, largest, np.inf)
+    sizes = np.clip(1.0, smallest, largest)
+    if parts:
+        row, column, weight, offset, is_bound = map(np.concatenate, zip(*parts, strict=True))
+        fitted = np.exp(_fit(np.ones(unknowns.size), row, column, weight, offset, is_bound))
+        sizes = np.clip(fitted, smallest, largest)
+        is_pinned = np.abs(np.log(sizes / fitted)) > _HARMLESS_SPREAD
+        if is_pinned.any():
+            # The bounds overrule the fit, so fit the rest around them. A constant far below its
+            # row's other terms says nothing of their size.
+            terms = np.bincount(row, np.abs(weight) * sizes[column], offset.size)
+            offset = np.where(offset < 1e-3 * terms, 0.0, offset)
+            known = np.where(is_pinned, sizes, 1.0)
+            refitted = _fit(~is_pinned * 1.0, row, column, weight * known[column], offset, is_bound)
+            sizes = np.clip(known * np.exp(refitted), smallest, largest)
     return np.ones(unknowns.size) if np.abs(np.log(sizes)).max() < _HARMLESS_SPREAD else sizes
 
 
 def _fit(
-    width: int, row: Array, column: Array, weight: Array, offset: Array, is_bound: Array
+    is_free: Array, row: Array, column: Array, weight: Array, offset: Array, is_bound: Array
 ) -> Array:
-    live = weight != 0
+    live, width = weight != 0, is_free.size
     row, column, logs = row[live], column[live], np.log(np.abs(weight[live]))
     anchored = np.flatnonzero(offset)
     counts = np.bincount(row, minlength=offset.size)
@@ -56,7 +69,7 @@ def _fit(
     entry = np.arange(row.size)
     system = scipy.sparse.csr_array(
         (
-            np.concatenate([trust[row], trust[row], anchor_trust]),
+            np.concatenate([trust[row] * is_free[column], trust[row], anchor_trust]),
             (
                 np.concatenate([entry, entry, row.size + np.arange(anchored.size)]),
                 np.concatenate([column, width + row, width + anchored]),

@@ -29,6 +29,7 @@ class Lowering:
             roots = [*roots, *limits]
             order = trees.walk(roots)
         self.parameters = trees.parameters_in(order)
+        own_size = sum(variable.size for variable in self.variables)
         if unset_as_unknown:
             self.variables += [p for p in self.parameters if p.stored is None]
             self.parameters = [p for p in self.parameters if p.stored is not None]
@@ -39,6 +40,7 @@ class Lowering:
             size += variable.size
         self.size = size
         self.graph = Graph(size)
+        self.graph.first_parameter = own_size if own_size < size else None
         self._order = order
         self._absorbed = _inner_sums(order, roots)
         self._labelled = [node for node in order if getattr(node, "labels", ())]

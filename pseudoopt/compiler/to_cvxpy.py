@@ -41,9 +41,13 @@ class Knowledge(Protocol):
 class Translation:
     """CVXPY expressions for forms, with the constraints that define their nodes."""
 
-    def __init__(self, graph: Graph, knowledge: Knowledge, sizes: Array, reference: Array) -> None:
+    def __init__(
+        self, graph: Graph, knowledge: Knowledge, sizes: Array, reference: Array, centre: Array
+    ) -> None:
+        """The unknowns are `centre + sizes·scaled_unknowns`, and `reference` is a typical point."""
         import cvxpy
 
+        self._at_centre = Snapshot(graph.unknowns, centre)
         self.cp, self._graph, self._knowledge = cvxpy, graph, knowledge
         self._snapshot = Snapshot(graph.unknowns, reference)
         self.scaled_unknowns = cvxpy.Variable(graph.unknowns.size)
@@ -52,6 +56,10 @@ class Translation:
         self._units = {graph.unknowns: sizes}
         self._defined: dict[tuple[Node, bool], Array] = {}
         self._pending: list[tuple[Node, bool, Array]] = []
+
+    def point(self) -> Array:
+        """The unknowns, after a solve."""
+        return self._at_centre.x + self._units[self._graph.unknowns] * self.scaled_unknowns.value
 
     def upper_model(self, form: Form, unit: Array | float | None = None) -> tuple[Any, Array]:
         """An affine expression that can come down to a convex `form` / units, and those units."""
@@ -114,7 +122,8 @@ class Translation:
             weight = weight * self._units[node][column] / units[row]
             scaled = LinearMap.from_entries(form.size, row, column, weight)
             parts.append(scaled.matrix(node.size) @ self._variables[node])
-        constant = self.cp.Constant(form.offsets() / units)
+        affine = form.only([node for node in form.terms if node.is_affine], form.offset)
+        constant = self.cp.Constant(self._at_centre.value(affine) / units)
         if len(parts) > 20:  # CVXPY copies a sum's terms at each addition
             return self.cp.sum(self.cp.vstack([*parts, constant]), axis=0)
         return sum(parts, constant)
@@ -150,7 +159,8 @@ class Translation:
         value = cp.multiply(gain, cp.reshape(value, (rows.size,), "C"))
         variable = self._variables[node] if rows.size == node.size else self._variables[node][rows]
         if node.is_affine:
-            self.definitions.append(value == variable)
+            at_centre = self._at_centre.value(node.form())[rows] / self._units[node][rows]
+            self.definitions.append(value - at_centre == variable)
         else:
             self.definitions.append(value <= variable if from_above else value >= variable)
 

@@ -120,6 +120,8 @@ def _why_unproved(task: Task, finding: Finding) -> str:
         why = f"{goal.blocker()} blocks the proof that the objective is pseudo{side}"
     elif unproved:
         why = f"{unproved[0]} is not proved to be a convex set, and it cuts off the best point"
+    elif finding.kind == "local" and finding.note:
+        why = finding.note
     else:
         why = f"the level sets of {goal.blocker()} are not proved convex at this value"
     short = f" Note that {finding.note}." if finding.kind == "point" and finding.note else ""

@@ -9,7 +9,7 @@ import numpy as np
 from pseudoopt.analysis.levels import convex_conditions
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.piecewise import Max
-from pseudoopt.compiler.programs import Outcome
+from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions.forms import Form
 

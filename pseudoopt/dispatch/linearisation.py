@@ -11,7 +11,8 @@ from pseudoopt.analysis.ranges import RangeTable
 from pseudoopt.analysis.region import Requirement
 from pseudoopt.arrays import Array, is_sparse
 from pseudoopt.compiler.local_model import local_model
-from pseudoopt.compiler.programs import Condition, Outcome, Programs
+from pseudoopt.compiler.programs import Condition, Programs
+from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions.forms import Form, nodes_of
 from pseudoopt.expressions.intervals import Interval

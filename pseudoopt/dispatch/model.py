@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Goal, find_goal
+from pseudoopt.analysis.goal import Goal, Kind, find_goal
 from pseudoopt.analysis.region import Region, Requirement
 from pseudoopt.arrays import Array
 from pseudoopt.compiler.lowering import Lowering
@@ -79,6 +79,11 @@ class Model:
             descent = TunedDescent(starts_with_newton=bool(kept and kept[2].used_newton))
             self._tape = kept = forms, TapeObjective(self.graph.unknowns, *forms), descent
         return kept[1:]
+
+    def is_proved(self, convex: bool) -> bool:
+        goal = self.goal
+        holds = goal.facts.is_convex(goal.written) if convex else goal.kind is not Kind.UNPROVED
+        return holds and not self.region.unproved
 
     def is_assumed(self) -> bool:
         forms = [self.objective, *(r.form for r in self.requirements)]

@@ -85,7 +85,7 @@ def _merged(task: Task, first: Finding, second: Finding) -> Finding:
     bounds = [f.bound for f in (first, second) if f.bound <= value + 0.1 * task.allowance(value)]
     merged = replace(better, bound=max(bounds, default=-math.inf))
     if second.kind == "local":
-        return replace(merged, kind="local")
+        return replace(merged, kind="local", note="")
     if merged.kind in ("point", "local"):
         return replace(merged, kind="unattained" if second.kind == "unattained" else "point")
     return merged

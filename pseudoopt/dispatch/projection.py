@@ -8,7 +8,8 @@ import numpy as np
 
 from pseudoopt.analysis.region import Piece, Region, build_polyhedron
 from pseudoopt.arrays import Array, largest
-from pseudoopt.compiler.programs import Programs, solve_with_cvxpy
+from pseudoopt.compiler.programs import Programs
+from pseudoopt.compiler.solvers import solve_with_cvxpy
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.sets.assembly import assemble
 from pseudoopt.sets.convex_set import ConvexSet

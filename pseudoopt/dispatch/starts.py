@@ -11,7 +11,7 @@ from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import domains_of
 from pseudoopt.arrays import Array, Numeric
 from pseudoopt.atoms.piecewise import Max
-from pseudoopt.compiler.programs import Outcome
+from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import FEASIBLE, Task
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.expressions.forms import Form, nodes_of

@@ -170,7 +170,7 @@ class Task:
             form = requirement.form
             excess = snapshot.value(form)
             excess = np.abs(excess) if requirement.equality else excess
-            if (excess <= 1e-12 * np.abs(form.offset)).all():
+            if (excess <= 1e-13 * np.abs(form.offset)).all():
                 continue
             if not excess.max() < math.inf:
                 return math.inf
@@ -178,11 +178,18 @@ class Task:
             if share.max() > FEASIBLE:  # terms that should be zero are only near it
                 sizes = self.programs.sizes
                 least = 1e-2 * sizes * np.clip(largest(x / sizes), 0.1, 1.0)
-                lifted = self.at(np.copysign(np.maximum(np.abs(x), least), x)).magnitude(form)
+                lifted = self.at(np.copysign(least, x)).magnitude(form)
                 terms = np.fmax(snapshot.magnitude(form), np.where(lifted < np.inf, lifted, 0.0))
                 share = excess / np.maximum(terms, 1e-300)
             worst = max(worst, float(share.max()))
         return worst
+
+    def is_feasible_from(
+        self, x: Array, anchor: Array, requirements: Sequence[Requirement]
+    ) -> bool:
+        """Feasibility with a tolerance that does not grow as `x` runs far from `anchor`."""
+        share = min((largest(anchor) or 1.0) / (largest(x) or 1.0), 1.0)
+        return self.violation(x, requirements) <= max(FEASIBLE * share, 1e-15)
 
     def is_met(self, finding: Finding) -> bool:
         """Whether the finding needs no more work."""
@@ -193,7 +200,9 @@ class Task:
         if gap <= 1.05 * self.allowance(value):
             return True
         goal, x, bound = self.goal, finding.x, finding.bound
+        shown, shown_bound = goal.outer(value), goal.outer(bound)
+        is_close = goal.outer.is_curved() or shown - shown_bound <= self.settings.tol * abs(shown)
         return bool(
-            self.covering_floor(x, goal.core, value, bound)
-            or self.covering_floor(x, goal.written, goal.outer(value), goal.outer(bound))
+            (is_close and self.covering_floor(x, goal.core, value, bound))
+            or self.covering_floor(x, goal.written, shown, shown_bound)
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 import pseudoopt.atoms as atoms
 from pseudoopt.arrays import Array, Shape, filled
-from pseudoopt.expressions.forms import Form, Node
+from pseudoopt.expressions.forms import Form, Node, nodes_of
 from pseudoopt.expressions.linear_maps import LinearMap
 
 _BATCH_FROM = 4
@@ -24,6 +24,15 @@ class Graph:
         self._lasting: dict[Hashable, list[Node]] = {}
         self._passing: dict[Hashable, list[Node]] = {}
         self.keep_nodes = False  # set while lowering what no parameter can change
+        self.first_parameter: int | None = None  # where unknowns stand for unset parameters
+
+    def holds_only_parameters(self, form: Form) -> bool:
+        forms = [form, *(arg for node in nodes_of([form]) for arg in node.args)]
+        maps = [each.terms[self.unknowns] for each in forms if self.unknowns in each.terms]
+        entries = [coefficient.entries() for coefficient in maps]
+        return all(
+            (column[weight != 0] >= self.first_parameter).all() for _, column, weight in entries
+        )
 
     def forget_passing_nodes(self) -> None:
         self._passing = {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from pseudoopt.arrays import Array, largest
-from pseudoopt.compiler.programs import Outcome
+from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.levels import probe_level
 from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.routes.conic import checked_far_out

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
-from pseudoopt.arrays import Array
+from pseudoopt.arrays import Array, largest
 from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.limits import first_settled
 from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.starts import feasible_point, guesses
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 
-_RESCALINGS = 3
+_RESCALINGS = 4
+_FAR = 1e9
 
 
 def solve_convex(task: Task) -> Finding:
     """Solve, and solve again in the units of the answer while the gap is too wide."""
     task.begin("conic")
     best, reference = Finding("failed"), task.loop.best_x
+    if reference is not None and largest(reference / task.programs.sizes) > _FAR:
+        reference = None  # a descent ran away, and a solver may show that it was right to
     for _ in range(_RESCALINGS):
         task.loop.check_limits()
         outcome = task.programs.minimize(task.goal.core, reference=reference)
@@ -61,20 +65,21 @@ def checked_far_out(task: Task, finding: Finding) -> Finding:
         return finding
     lower, upper = task.region.lower, task.region.upper
 
-    def place(v: Array) -> Spot:
+    def place(v: Array, is_strict: bool = False) -> Spot:
         x = np.clip(v, lower, upper)
-        is_feasible = task.violation(x, task.region.proved) <= FEASIBLE
+        is_feasible = task.is_feasible_from(x, here.x if is_strict else x, task.region.proved)
         return Spot(x, task.value(x) if is_feasible else math.nan)
 
     here = Spot(finding.x, task.value(finding.x))
     origin = np.clip(next(guesses(task)), lower, upper) if task.inside is None else task.inside
-    horizon = Horizon(place, [origin])
-    seen = horizon.look_around(here)
+    seen = Horizon(partial(place, is_strict=True), [origin]).look_around(here)
     if seen.is_bottomless and task.least == -math.inf:
         return Finding("unbounded", seen.best.x)
-    if seen.best.value < finding.bound - 0.1 * task.allowance(here.value):
+    # A solver's bound counts its residuals only over the distances that it has seen.
+    is_undercut = seen.best.value < finding.bound - 0.1 * task.allowance(here.value)
+    if is_undercut or not task.is_met(finding):
         finding.bound = task.least
-    if horizon.runs_off(here):
+    if Horizon(place, [origin]).runs_off(here):
         settled = first_settled(task, here, seen, place(origin).value)
         return Finding("unattained", seen.best.x if settled is None else settled, finding.bound)
     if not task.is_met(finding):

@@ -23,6 +23,7 @@ from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
 
 _MAX_RESTARTS = 60
+_OUT_OF_SIGHT = 1e60
 _MAX_STEPS = 20_000
 _MAX_STEPS_BEFORE_CONIC = 3000
 _MAX_APPROACH_STEPS = 200
@@ -103,7 +104,7 @@ class _Descent:
                 return outcome
             point = outcome
             self._calibrate(point)
-            if self._steps_left <= 0:
+            if self._steps_left <= 0 or largest(point.x) > _OUT_OF_SIGHT:
                 break
         return self._unfinished(point, "the descent was too slow")
 
@@ -153,9 +154,9 @@ class _Descent:
         seen = horizon.look_around(here, -projected_gradient(point, self.region))
         if seen.is_bottomless:
             return Finding("unbounded" if task.least == -math.inf else "unattained", seen.best.x)
-        if not task.is_bounded and horizon.runs_off(here):
-            if (settled := first_settled(task, here, seen, self.start.value)) is not None:
-                return Finding("unattained", settled, self.certificate.bound)
+        settled = None if task.is_bounded else first_settled(task, here, seen, self.start.value)
+        if settled is not None and horizon.runs_off(here):
+            return Finding("unattained", settled, self.certificate.bound)
         if self._is_alarmed and self._is_zero(point) and seen.best.value >= -task.floor(point.x):
             return self._at_rest(point)
         if seen.best is not here and (better := self.objective.at(seen.best.x)).is_usable():

@@ -10,7 +10,8 @@ import numpy as np
 from pseudoopt.analysis.homogeneity import degree, is_cone
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.piecewise import Max
-from pseudoopt.compiler.programs import Condition, Outcome
+from pseudoopt.compiler.programs import Condition
+from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start

@@ -6,6 +6,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.linearisation import minimize_locally
 from pseudoopt.dispatch.poles import falls_at_pole
 from pseudoopt.dispatch.starts import feasible_point, guesses, scattered
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.expressions.forms import Form, expanded
 
 _MAX_DENSE_SIZE = 1000  # SLSQP works on dense matrices
@@ -47,10 +48,10 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
     best = search.polished(min(spots, key=lambda spot: spot.value))
     task.loop.best_x = best.x
     if not task.is_bounded:
-        horizon = Horizon(search.place, [next(guesses(task))])
-        if horizon.look_around(best).is_bottomless:
+        trail = [next(guesses(task))]
+        if Horizon(lambda v: search.place(v, best.x), trail).look_around(best).is_bottomless:
             return Finding("unbounded", best.x)
-        if horizon.runs_off(best):
+        if Horizon(search.place, trail).runs_off(best):
             return Finding("unattained", best.x)
     if search.is_stationary(best):
         return Finding("local", best.x)
@@ -75,10 +76,12 @@ class _Search:
         task.begin("trust-constr" if self.is_large else "slsqp")
         task.loop.shown = lambda value: task.goal.sense * value
 
-    def place(self, v: Array) -> Spot:
+    def place(self, v: Array, anchor: Array | None = None) -> Spot:
         x = np.clip(v, *self.bounds)
         self.task.evaluations += 1
-        is_feasible = self.task.violation(x, self.requirements) <= FEASIBLE
+        is_feasible = self.task.is_feasible_from(
+            x, x if anchor is None else anchor, self.requirements
+        )
         return Spot(x, self.objective.at(x).value if is_feasible else math.nan)
 
     def starts(self) -> Iterator[Array]:
@@ -125,8 +128,8 @@ class _Search:
             task.loop.check_limits()
 
         accuracy = {"gtol": 1e-9, "xtol": 1e-12} if self.is_large else {"ftol": 1e-14}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        # trust-constr warns of each linear constraint. Silencing is not safe across threads.
+        with warnings.catch_warnings(action="ignore") if self.is_large else nullcontext():
             answer = scipy.optimize.minimize(
                 value_and_gradient,
                 start / sizes,

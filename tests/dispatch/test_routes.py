@@ -1,0 +1,110 @@
+"""Each route against a reformulation by hand, solved by CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import pseudoopt as po
+
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
+_random = np.random.default_rng(5)
+DAYS = 0.01 * _random.normal(size=(60, 8)) + _random.uniform(0, 0.004, 8)
+MEAN = DAYS.mean(axis=0)
+RISKS = {
+    "deviation": lambda m, w: m.norm((DAYS - MEAN) @ w),
+    "absolute": lambda m, w: m.norm1((DAYS - MEAN) @ w),
+    "downside": lambda m, w: m.norm(m.neg(DAYS @ w)),
+    "tail": lambda m, w: m.sum_largest(-DAYS @ w, 6),
+    "cubic": lambda m, w: m.pnorm((DAYS - MEAN) @ w, 3),
+}
+# Each takes the weights and their total, so that it can also be written on a cone.
+LIMITS = {
+    "long": lambda m, w, total: [w >= 0],
+    "sectors": lambda m, w, t: [w >= 0, w <= 0.3 * t, m.sum(w[:4]) <= 0.4 * t, w[7] >= 0.1 * t],
+    "leverage": lambda m, w, total: [m.norm1(w) <= 1.3 * total],
+    "spread": lambda m, w, total: [w >= 0, m.norm(w) <= 0.42 * total],
+}
+
+
+def best_by_hand(risk, limits):
+    y = cp.Variable(8)
+    constraints = [100 * MEAN @ y == 1, cp.sum(y) >= 0, *limits(cp, y, cp.sum(y))]
+    precise = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+    return 0.01 / cp.Problem(cp.Minimize(risk(cp, y)), constraints).solve("CLARABEL", **precise)
+
+
+def portfolio(risk, limits, scale=1.0):
+    w = po.Variable(8)
+    ratio = scale * MEAN @ w / risk(po, w)
+    return po.Problem(po.Maximize(ratio), [po.sum(w) == 1, *limits(po, w, 1.0)])
+
+
+def assert_proved(problem, expected):
+    assert problem.status == "optimal"
+    assert problem.value == pytest.approx(expected, rel=1e-6)
+    assert expected * (1 - 1e-8) <= problem.result.bound <= problem.value * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("risk", RISKS)
+@pytest.mark.parametrize("limits", LIMITS)
+@pytest.mark.parametrize("scale", [1e-8, 1e8])
+def test_return_over_risk(risk, limits, scale):
+    problem = portfolio(RISKS[risk], LIMITS[limits], scale)
+    problem.solve()
+    assert_proved(problem, scale * best_by_hand(RISKS[risk], LIMITS[limits]))
+
+
+@pytest.mark.parametrize("method", ["dinkelbach", "bisection"])
+@pytest.mark.parametrize("risk", ["deviation", "absolute"])
+def test_a_conic_method_by_name(method, risk):
+    problem = portfolio(RISKS[risk], LIMITS["sectors"])
+    problem.solve(method=method)
+    assert problem.result.method == method
+    assert_proved(problem, best_by_hand(RISKS[risk], LIMITS["sectors"]))
+
+
+def test_a_method_that_cannot_serve_names_those_that_can():
+    with pytest.raises(po.ModelError, match="auto or bisection or dinkelbach"):
+        portfolio(RISKS["absolute"], LIMITS["long"]).solve(method="conic")
+
+
+def test_the_choice_of_method_ignores_the_scale():
+    problems = [portfolio(RISKS["deviation"], LIMITS["long"], s) for s in (2.0**-30, 1, 2.0**30)]
+    for problem in problems:
+        problem.solve()
+    assert len({(p.result.method, p.result.iterations) for p in problems}) == 1
+
+
+def test_a_hedge_with_a_negative_return_is_certified_by_descent():
+    mean, covariance = np.array([0.1, -0.02]), np.array([[1, -0.95], [-0.95, 1]])
+    w = po.Variable(2, nonneg=True)
+    sharpe = mean @ w / po.sqrt(po.quad_form(w, covariance))
+    problem = po.Problem(po.Maximize(sharpe), [po.sum(w) == 1])
+    problem.solve()
+    assert "dinkelbach" not in problem.result.method
+    assert_proved(problem, np.sqrt(mean @ np.linalg.solve(covariance, mean)))
+
+
+def test_a_cut_off_relaxation_gives_its_bound():
+    x = po.Variable(2)
+    problem = po.Problem(po.Minimize(po.sum_squares(x - [1, 0]) + 1), [po.norm(x) >= 2])
+    with pytest.warns(po.NotProvedWarning, match="not proved to be a convex set"):
+        assert problem.solve() == pytest.approx(2)
+    assert problem.result.bound == pytest.approx(1)
+
+
+def test_a_product_is_not_unbounded_where_one_factor_is_zero():
+    x, y = po.Variable(), po.Variable()
+    assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)
+
+
+def test_an_inner_solver_that_fails_is_reported(monkeypatch):
+    def fail(*args, **kwargs):
+        raise cp.SolverError("out of order")
+
+    monkeypatch.setattr(cp.Problem, "get_problem_data", fail)
+    problem = portfolio(RISKS["absolute"], LIMITS["long"])
+    problem.solve()
+    assert problem.status in ("optimal_inaccurate", "solver_error")
+    assert "out of order" in problem.result.message
