@@ -24,6 +24,8 @@ from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
 from pseudoopt.expressions.forms import Form, describe, nodes_of
 
+_MAX_WRAPPERS = 6
+
 
 class Kind(enum.Enum):
     CONVEX = "convex"
@@ -66,12 +68,16 @@ class Goal:
         return self.ratio[:2] if self.ratio and self.is_one_ratio() else (self.core,)
 
     def blocker(self) -> str:
-        return describe(smallest_blocker(self.facts, self.written.signed(self.sense)))
+        facts = Facts(self.facts.graph, self.facts.ranges.without_solves())
+        return describe(smallest_blocker(facts, self.written.signed(self.sense)))
 
     def proof(self) -> Proof:
         facts, form = self.facts, self.written.signed(self.sense)
         if found := verdict(facts, form, self.sense):
             return found.proof
+        if self.ratio is None and self.needs_level:
+            rule = "an empty convex sublevel set just past the answer proves it optimal"
+            return Proof(form, "built monotonically from fractional parts", rule)
         if self.ratio is None:
             return Proof(form, "not proved", f"no rule covers {self.blocker()}")
         numerator, denominator, _ = self.ratio
@@ -100,7 +106,7 @@ def _is_promising(goal: Goal) -> bool:
 def _reduce(facts: Facts, objective: Form) -> Goal:
     written = settled(facts, objective)
     core, outer = written, Outer()
-    while (term := single_term(facts.graph, core)) and (stage := _peelable(facts, core, term)):
+    while (term := single_term(facts.graph, core)) and (stage := _peelable(facts, term)):
         core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)
     goal = Goal(Kind.CONVEX, facts, written, core, outer)
     if facts.is_convex(core):
@@ -121,15 +127,45 @@ def _reduce(facts: Facts, objective: Form) -> Goal:
     for attempt in attempts:
         if (found := attempt()) is not None:
             return found
-    is_quasiconvex = verdict(facts, core) and not any(
-        n.atom and n.atom.claim for n in nodes_of([core])
-    )
-    return replace(goal, kind=Kind.QUASICONVEX if is_quasiconvex else Kind.UNPROVED)
+    if not any(node.atom and node.atom.claim for node in nodes_of([core])):
+        if verdict(facts, core):
+            return replace(goal, kind=Kind.QUASICONVEX)
+        if _has_convex_low_levels(facts, core):
+            return replace(goal, kind=Kind.QUASICONVEX, needs_level=True)
+    # A local solve would never leave the first plateau of an outer step or hinge.
+    while (term := single_term(facts.graph, core)) and (stage := _stage(facts, term)):
+        core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)
+    return replace(goal, kind=Kind.UNPROVED, core=core, outer=outer)
 
 
-def _peelable(facts: Facts, form: Form, term: Term) -> Stage | None:
+def _has_convex_low_levels(facts: Facts, form: Form, depth: int = 0) -> bool:
+    """Whether it is made of quasiconvex and fractional parts, by maxima and monotone functions."""
+    if depth and verdict(facts, form):
+        return True
+    if depth > _MAX_WRAPPERS:
+        return False
+    term, groups = single_term(facts.graph, form), row_groups(form)
+    if term is not None and isinstance(term.atom, Max) and term.weight.min() > 0:
+        return _has_convex_low_levels(facts, term.args[0], depth + 1)
+    if ratio := ratios.positive_ratio(facts, form):
+        levelled = [ratio, ratios.squares(facts.graph, ratio)]
+        if any(each and ratios.has_convex_levels(facts, each) for each in levelled):
+            return True
+    if term and (shape := monotone.course(facts, term)) and shape.direction():
+        return _has_convex_low_levels(facts, term.args[0].signed(shape.direction()), depth + 1)
+    parts = [form.take(rows).pruned() for rows in groups] if len(groups) > 1 else []
+    return bool(parts) and all(_has_convex_low_levels(facts, p, depth + 1) for p in parts)
+
+
+def _peelable(facts: Facts, term: Term) -> Stage | None:
+    stage = _stage(facts, term)
+    is_smooth = term.atom.smoothness is Smoothness.SMOOTH
+    return stage if stage and is_smooth and term.atom.is_strict else None
+
+
+def _stage(facts: Facts, term: Term) -> Stage | None:
     atom, shape = term.atom, monotone.course(facts, term)
-    if shape is None or not atom.is_strict or atom.smoothness > Smoothness.SMOOTH:
+    if shape is None:
         return None
     direction, (lo, hi) = shape.direction(), shape.reach
     if not direction:

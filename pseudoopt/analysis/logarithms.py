@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import heapq
+import itertools
+
 import numpy as np
 
 from pseudoopt.analysis.facts import Facts
@@ -25,19 +28,18 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
     """log|atom(args)| and the sign of atom(args), if every factor has a known sign."""
     size = term.weight.size
     # Each factor is a form, and a map from its entries' logarithms to the rows of the result.
-    stack = _factors(term, LinearMap(size, slice(0, size)))
+    waiting = _Waiting(_factors(term, LinearMap(size, slice(0, size))))
     logs: list[Form] = []
     negatives = np.zeros(size)
-    for _ in range(_MAX_FACTORS):
-        if not stack:
-            total = facts.graph.batched(Form.total(logs))
-            return total, np.where(np.round(negatives) % 2 == 0, 1.0, -1.0)
-        form, powers = stack.pop()
+    while waiting.heap:
+        if len(logs) > _MAX_FACTORS:
+            return None
+        form, powers = waiting.pop()
         inner = None if form.has_offset() else single_term(facts.graph, form)
         if inner is not None and _splits(facts, inner):
             signs = np.sign(inner.weight)
             logs.append(Form.constant(np.log(np.abs(inner.weight))).mapped(powers))
-            stack += _factors(inner, powers)
+            waiting.add(_factors(inner, powers))
         else:
             positive, negative = facts.range(form).signs()
             if not (positive | negative).all():
@@ -47,7 +49,29 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
                 _log_of_factor(facts, form if positive.all() else form.scaled(signs)).mapped(powers)
             )
         negatives += powers.apply(signs < 0)
-    return None
+    total = facts.graph.batched(Form.total(logs))
+    return total, np.where(np.round(negatives) % 2 == 0, 1.0, -1.0)
+
+
+class _Waiting:
+    """Factors, the outermost first, so that one reached by many paths is split only once."""
+
+    def __init__(self, factors: list[tuple[Form, LinearMap]]) -> None:
+        self.heap: list[tuple[int, int, Form]] = []
+        self._powers: dict[Form, list[LinearMap]] = {}
+        self._serial = itertools.count()
+        self.add(factors)
+
+    def add(self, factors: list[tuple[Form, LinearMap]]) -> None:
+        for form, powers in factors:
+            if form not in self._powers:
+                latest = max((node.order for node in form.terms), default=0)
+                heapq.heappush(self.heap, (-latest, next(self._serial), form))
+            self._powers.setdefault(form, []).append(powers)
+
+    def pop(self) -> tuple[Form, LinearMap]:
+        form = heapq.heappop(self.heap)[2]
+        return form, LinearMap.total(self._powers.pop(form))
 
 
 def _splits(facts: Facts, term: Term) -> bool:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import copy
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,7 +12,11 @@ from pseudoopt.arrays import EPS, Shape, filled
 from pseudoopt.expressions.forms import Form, Node, nodes_of
 from pseudoopt.expressions.intervals import Interval
 
-Sharpen = Callable[[Form, Interval], Interval]
+
+class Sharpen(Protocol):
+    def __call__(self, form: Form, interval: Interval) -> Interval: ...
+
+    def without_solves(self) -> Sharpen: ...
 
 
 class RangeTable:
@@ -21,10 +26,15 @@ class RangeTable:
         self._nodes = {unknowns: box}
         self._forms: dict[Form, Interval] = {}
         self._sharpen = sharpen
-        self.was_consulted = False
+
+    def without_solves(self) -> RangeTable:
+        """A table that knows what this one has found, and calls no solver for the rest."""
+        table = copy.copy(self)
+        table._nodes, table._forms = dict(self._nodes), dict(self._forms)
+        table._sharpen = self._sharpen and self._sharpen.without_solves()
+        return table
 
     def of(self, form: Form) -> Interval:
-        self.was_consulted = True
         if form not in self._forms:
             for node in nodes_of([form], self._nodes):
                 lo, hi = node.atom.bounds(ArgumentRanges(self, node.args, node.shapes))

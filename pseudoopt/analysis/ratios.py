@@ -108,7 +108,20 @@ def _bare_fraction(graph: Graph, form: Form, depth: int) -> tuple[Form, Form] | 
 
 def positive_ratio(facts: Facts, form: Form) -> Ratio | None:
     """`form` as a ratio whose denominator is proved nonnegative, and so positive on its domain."""
-    ratio = as_ratio(facts.graph, form)
+    flat = _made_positive(facts, as_ratio(facts.graph, form))
+    inner = [node for outer in form.terms for arg in outer.args for node in arg.terms]
+    if not any(isinstance(n.atom, Divide | Multiply) or pole_of(n) for n in inner):
+        return flat
+    if flat is not None and pseudoconvexity(facts, flat):
+        return flat
+    # Multiplying out an inner fraction can spoil a part that was convex as it stood.
+    plain = _made_positive(facts, as_ratio(facts.graph, form, _MAX_NESTING))
+    if flat is None or plain is None or pseudoconvexity(facts, plain):
+        return plain or flat
+    return flat if all(facts.curvature(part).is_known() for part in flat[:2]) else plain
+
+
+def _made_positive(facts: Facts, ratio: Ratio | None) -> Ratio | None:
     if ratio is None:
         return None
     positive, negative = facts.range(ratio.denominator).signs()

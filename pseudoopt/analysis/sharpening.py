@@ -19,6 +19,7 @@ from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
 
 _MAX_MATCHES = 100
+_CHEAP_SIZE = 200
 _MAX_SUPPORT_ROWS = 5000
 _LINEAR_SOLVES, _CONIC_SOLVES = (2000, 400), (300, 100)
 
@@ -42,10 +43,14 @@ class Sharpener:
         # Apart for vectors and for small forms, so that neither starves the other.
         self._solves_left = list(_LINEAR_SOLVES if is_linear else _CONIC_SOLVES)
 
+    def without_solves(self) -> Sharpener:
+        return Sharpener(self._unknowns, self._conditions, self._polyhedron)
+
     def __call__(self, form: Form, interval: Interval) -> Interval:
         # A solve is also worth it for a small affine form whose sign is known, such as the
         # argument of an exp that is compared with a constant further up.
         is_wanted = self._programs is not None and form.is_affine and form.size <= 4
+        is_wanted = is_wanted and self._unknowns.size <= _CHEAP_SIZE
         steps = [self._by_matching, self._by_polyhedron] if self._conditions else []
         for step in [*steps, self._by_solving]:
             if not (is_wanted or _open_rows(interval).size):

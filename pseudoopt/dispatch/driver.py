@@ -14,6 +14,7 @@ from pseudoopt.dispatch.limits import through_outer
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.plan import carry_out, choose
 from pseudoopt.dispatch.result import History, Result, Values
+from pseudoopt.dispatch.routes.bisection import NONCONVEX_LEVELS
 from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.settings import Settings
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
@@ -72,6 +73,16 @@ class Solve:
 
 
 def _find(task: Task) -> Finding:
+    finding = _find_for_core(task)
+    is_about_core = task.goal.kind is Kind.UNPROVED or not _ran_locally(task)
+    return through_outer(task, finding) if is_about_core else finding
+
+
+def _ran_locally(task: Task) -> bool:
+    return any(name in task.methods for name in ("slsqp", "trust-constr"))
+
+
+def _find_for_core(task: Task) -> Finding:
     if task.region.is_plainly_empty:
         return Finding("infeasible")
     if not task.graph.unknowns.size:
@@ -79,10 +90,10 @@ def _find(task: Task) -> Finding:
     if task.region.unproved and task.goal.kind is Kind.UNPROVED and task.settings.method == "auto":
         return solve_locally(task)
     finding = carry_out(task)
-    is_local = any(name in task.methods for name in ("slsqp", "trust-constr"))
-    if is_local:
+    if _ran_locally(task):
         return _promoted(task, finding)
-    finding = through_outer(task, finding)
+    if finding.kind == "local" and finding.note == NONCONVEX_LEVELS:
+        return _behind_relaxation(task, finding)
     if finding.kind == "infeasible":
         return finding
     if finding.kind == "failed" or _is_cut_off(task, finding):

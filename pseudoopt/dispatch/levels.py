@@ -13,6 +13,7 @@ from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions.forms import Form
 
+NOT_CONVEX = "the level is not proved a convex set"
 _DEEPEST = 1e-2  # how far inside a level's conditions a point is sought, relative to their terms
 
 
@@ -20,7 +21,7 @@ def probe_level(task: Task, level: float, near: Array) -> Outcome:
     """Minimise the worst of the conditions for core ≤ level. A positive bound rules it out."""
     rewritten = convex_conditions(task.facts, task.goal.core.shifted(-level))
     if rewritten is None:
-        return Outcome("failed", f"the level {level:.6g} is not proved a convex set")
+        return Outcome("failed", NOT_CONVEX)
     forms = [piece.condition.form for piece in rewritten]
     if any(not form.terms and np.max(form.offset) > 0 for form in forms):
         return Outcome("infeasible", bound=math.inf)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
 from pseudoopt.dispatch.horizon import Sighting, Spot
 from pseudoopt.dispatch.levels import probe_level
@@ -53,7 +54,7 @@ def _near_limit(task: Task, finding: Finding) -> Finding:
         if outer(level) - limit <= wanted:
             break
         level -= 2.0**doubling
-    if task.is_conic:
+    if task.is_conic and task.goal.kind is not Kind.UNPROVED:
         outcome = probe_level(task, level, start)
         if outcome.status == "solved" and task.violation(outcome.x, task.region.proved) <= FEASIBLE:
             is_enough = task.value(outcome.x) <= max(level, task.value(x))

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from pseudoopt.arrays import Array, largest
 from pseudoopt.compiler.solvers import Outcome
-from pseudoopt.dispatch.levels import probe_level
+from pseudoopt.dispatch.levels import NOT_CONVEX, probe_level
 from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+
+NONCONVEX_LEVELS = "its level sets are not proved convex near this value"
 
 _MAX_ROUNDS = 150
 _BOTTOMLESS = 1e30
@@ -22,22 +26,21 @@ def bisect(task: Task) -> Finding:
     value = first = task.value(x)
     # `low` also rises past the levels that a solver could not decide, which prove nothing.
     low = bound = task.least
+    ceiling = math.inf  # no level from here up is proved convex
     stride, detail = abs(value) or 1.0, ""
     for count in range(_MAX_ROUNDS):
         task.loop.check_limits()
-        allowance = max(task.allowance(value), 1e-300)
-        if value - low <= 1.01 * allowance or (low <= 0 and task.is_met(Finding("point", x, low))):
+        allowance, high = max(task.allowance(value), 1e-300), min(value, ceiling)
+        if high - low <= 1.01 * allowance or (low <= 0 and task.is_met(Finding("point", x, low))):
             break
         if value < -_BOTTOMLESS * (abs(first) or 1.0) and low == -math.inf:
             return Finding("unbounded", x)
-        if (
-            task.goal.is_stepped and count % 2
-        ):  # a step function's best value is proved at once from just below it
-            level = value - allowance
+        if task.goal.is_stepped and count % 2:  # proved at once from just below its best value
+            level = high - allowance
         elif low == -math.inf:
-            level, stride = value - stride, 10 * stride
+            level, stride = high - stride, 10 * stride
         else:
-            level = 0.0 if low < 0 < value else min((low + value) / 2, value - allowance)
+            level = 0.0 if low < 0 < high else min((low + high) / 2, high - allowance)
         outcome, before = probe_level(task, level, x), x
         detail, found = outcome.detail or detail, _usable_value(task, outcome)
         is_gain = found < value - 0.1 * (value - level)
@@ -45,13 +48,28 @@ def bisect(task: Task) -> Finding:
             x, value, task.loop.best_x = outcome.x, found, outcome.x
         if outcome.bound > 0 and not found <= level:
             bound = max(bound, level)
-        if bound == level or not is_gain:
+        if outcome.detail == NOT_CONVEX:
+            ceiling = level
+        elif bound == level or not is_gain:
             low = max(low, level)
         task.loop.record(x, value, largest(x - before), value - low)
     if bound < low:
         bound = _proved_below(task, x, value, bound)
+    if task.goal.is_stepped:
+        x = _snapped(task, x, value)
     finding = Finding("point", x, bound, f"the inner solver could not decide a level ({detail})")
+    if ceiling < value and not task.is_met(finding):
+        return Finding("local", x, bound, NONCONVEX_LEVELS)
     return at_pole(task, task.inside, x, bound) or checked_far_out(task, finding)
+
+
+def _snapped(task: Task, x: Array, value: float) -> Array:
+    """Entries that are all but zero or on a bound, put exactly there: a step may lie between."""
+    snapped, margin = x, 1e-7 * task.typical(x)
+    for mark in (0.0, task.region.lower, task.region.upper):
+        snapped = np.where(np.abs(x - mark) <= margin, mark, snapped)
+    is_feasible = task.violation(snapped, task.region.proved) <= FEASIBLE
+    return snapped if is_feasible and task.value(snapped) <= value else x
 
 
 def _usable_value(task: Task, outcome: Outcome) -> float:

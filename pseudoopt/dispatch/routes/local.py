@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, dense, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import TapeObjective
@@ -62,7 +63,9 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
 
 class _Search:
     def __init__(self, task: Task) -> None:
-        self.task, self.form = task, task.model.objective
+        # A proved goal's core can have a smaller domain, which may be why a local solve is needed.
+        is_peeled = task.goal.kind is Kind.UNPROVED
+        self.task, self.form = task, task.goal.core if is_peeled else task.model.objective
         self.objective = TapeObjective(task.graph.unknowns, self.form)
         self.bounds = task.region.lower, task.region.upper
         # Rows that became bounds would only make the subproblems degenerate.
@@ -74,7 +77,8 @@ class _Search:
         self.best = Spot(self.bounds[0], math.inf)
         self.is_large = task.graph.unknowns.size > _MAX_DENSE_SIZE
         task.begin("trust-constr" if self.is_large else "slsqp")
-        task.loop.shown = lambda value: task.goal.sense * value
+        if not is_peeled:
+            task.loop.shown = lambda value: task.goal.sense * value
 
     def place(self, v: Array, anchor: Array | None = None) -> Spot:
         x = np.clip(v, *self.bounds)
