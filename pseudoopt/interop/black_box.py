@@ -12,7 +12,7 @@ import numpy as np
 from autograd.extend import defvjp, primitive
 from autograd.tracer import isbox
 
-from pseudoopt.arrays import EPS, Array, Matrix, is_sparse, largest
+from pseudoopt.arrays import EPS, Array, Matrix, is_sparse
 from pseudoopt.errors import ModelError
 
 _DIFFERENCE_NAMES = ("2-point", "3-point", "cs")
@@ -59,6 +59,8 @@ class BlackBox:
     def _traced(self, x: Any) -> Any:
         self.calls += 1
         value = self._fun(x, *self._args)
+        if isinstance(value, np.ndarray) and value.dtype == object:  # np.array of traced numbers
+            value = list(value.flat)
         return anp.ravel(anp.array(value) if isinstance(value, list | tuple) else value)
 
     def _evaluate(self, x: Array) -> tuple[Array, Any]:
@@ -142,19 +144,36 @@ class BlackBox:
 
     def _can_be_traced(self, start: Array) -> bool:
         """Plain NumPy may refuse autograd's arrays, or silently drop their derivatives."""
-        random = np.random.default_rng(0)
-        near = start + 1e-2 * self._sizes * random.uniform(-1, 1, start.size)
-        x, weights = np.clip(near, *self._box), random.uniform(0.5, 1.0, self.size)
-        x = (x + start) / 2 if np.isfinite(self.value((x + start) / 2)).all() else start
-        try:
+
+        def gradient(x: Array, weights: Array) -> Array:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
-                gradient = autograd.grad(lambda x: anp.dot(weights, self._traced(x)))(x)
+                return autograd.grad(lambda x: anp.dot(weights, self._traced(x)))(x)
+
+        try:
+            return self._fits_differences(gradient, start, _STEP, 1e-4)
         except Exception:
             return False
-        move = _STEP * self._sizes * random.uniform(0.5, 1.0, x.size)
+
+    def has_wrong_jac(self, start: Array) -> bool:
+        """Whether the derivative that the user gave is plainly not the function's."""
+        is_given = self._jac is True or callable(self._jac)
+        return is_given and not self._fits_differences(
+            lambda x, weights: self._untraced_jacobian(x).T @ weights, start, 1e-3, 0.2
+        )
+
+    def _fits_differences(
+        self, gradient_at: Callable[[Array, Array], Array], start: Array, step: float, tol: float
+    ) -> bool:
+        """Along one direction, at a point near the start, which may itself be a special one."""
+        random = np.random.default_rng(0)
+        near = start + 1e-2 * self._sizes * random.uniform(-1, 1, start.size)
+        x, weights = (np.clip(near, *self._box) + start) / 2, random.uniform(0.5, 1.0, self.size)
+        x = x if np.isfinite(self.value(x)).all() else start
+        gradient, here = gradient_at(x, weights), weights @ self.value(x)
+        move = step * self._sizes * random.uniform(0.5, 1.0, x.size)
         move *= (x + move <= self._box[1]) & (x - move >= self._box[0])
         ahead, behind = weights @ self.value(x + move), weights @ self.value(x - move)
-        allowed = 1e-4 * np.abs(gradient) @ move + 1e3 * EPS * abs(ahead)
-        is_right = abs(gradient @ move - (ahead - behind) / 2) <= allowed
-        return bool(is_right and largest(gradient) < np.inf)
+        bend = abs(ahead - 2 * here + behind)
+        allowed = tol * np.abs(gradient) @ move + bend + 1e3 * EPS * abs(here)
+        return not abs(gradient @ move - (ahead - behind) / 2) > allowed

@@ -23,6 +23,7 @@ __all__ = ["minimize"]
 
 _RENAMED = {"maxiter": "max_iters", "disp": "verbose"}
 _TOLERANCES = ("tol", "ftol", "gtol", "xtol")
+_WRONG_JAC_MAX_ITERS = 200  # such a descent crawls, and would do so for minutes
 
 
 def minimize(
@@ -51,7 +52,7 @@ def minimize(
     comes with the status "stationary".
     """
     # These load autograd and scipy.optimize, which `import pseudoopt` does without.
-    from scipy.optimize import OptimizeResult
+    from scipy.optimize import OptimizeResult, OptimizeWarning
 
     from pseudoopt.interop.black_box import BlackBox
     from pseudoopt.interop.scipy_constraints import as_box, as_limits, between, named
@@ -69,7 +70,10 @@ def minimize(
         objective = BlackBox(fun, jac, args, start, box, _hessian_product(hess, hessp, args))
         if objective.size != 1:
             raise ModelError(f"fun must return one number, and it returned {objective.size}.")
-        objective.jacobian(start)  # so that a mistake in `jac` is raised as it is
+        if objective.has_wrong_jac(start):
+            advice = "jac disagrees with the differences of fun near x0. Check it, or leave it out."
+            warnings.warn(advice, OptimizeWarning, stacklevel=2)
+            settings.setdefault("max_iters", _WRONG_JAC_MAX_ITERS)
         limits, progress = as_limits(constraints, start, box), _Progress(callback, start)
         x = Variable(start.size, name="x")
         while True:

@@ -26,7 +26,7 @@ def asdm(
     require(is_finite_number(v) and v >= 2, "v", v, "at least 2")
     require(rule in (1, 2), "rule", rule, "1 or 2")
     eta = np.float64(1 - beta) ** (1 / (v - 1))
-    require(eta < 1, "beta", beta, f"large enough to shorten a step with v={v}")
+    require(bool(eta < 1), "beta", beta, f"large enough to shorten a step with v={v}")
     while (slope := np.linalg.norm(point.gradient)) > 0:
         divisor = max(1.0, epsilon * slope ** (v - 2))
         rate = beta * (slope**2 / divisor if rule == 1 else epsilon * (slope / divisor) ** v)

@@ -24,9 +24,10 @@ def nesterov(point: Point, region: ConvexSet, *, step: float | None = None) -> S
     while taken := projected_step(ahead, region, size, point):
         following, is_whole = taken
         if step is None and not (is_whole and fits_lipschitz_bound(ahead, following, size)):
-            size /= 2
-            if not size:
-                return
+            # L is a bound on the set alone, and the momentum may have left it.
+            if ahead is point or region.is_whole_space:
+                size /= 2
+            ahead, t = point, 1.0
             continue
         if not is_whole and has_diverged(following):
             return

@@ -14,7 +14,8 @@ from pseudoopt.methods.interface import Point, Step, Steps
 from pseudoopt.methods.options import require_positive
 from pseudoopt.sets.convex_set import ConvexSet
 
-_MAX_SPLITS = 300
+_MAX_SPLITS = 150
+_GRID_SIZE = 30
 _DEEPEST_FALL = 1e6  # how far below its value, in units of its size, f is sought on a plateau
 
 
@@ -58,9 +59,13 @@ class _Ray:
         self._seen = {0.0: self._origin}
 
     def minimum(self) -> _Sample:
+        stretches = self._stretches(self._scan())
+        seen = sorted(self._seen.values())
+        if not all(map(self._bends_up, seen, seen[1:])):
+            stretches = self._stretches(self._with_grid(stretches))
         minima = [
             self._root(left, right, 2 * self._c)
-            for left, right in self._stretches()
+            for left, right in stretches
             if self._rate(left) < 0 <= self._rate(right) < math.inf
         ]
         # A root is exact where the values have long been equal to rounding.
@@ -96,8 +101,26 @@ class _Ray:
             samples.append(self._at(4 * last.alpha))
         return samples
 
-    def _stretches(self) -> list[tuple[_Sample, _Sample]]:
-        waiting, settled = list(itertools.pairwise(self._scan()))[::-1], []
+    def _bends_up(self, left: _Sample, right: _Sample) -> bool:
+        width, rise = right.alpha - left.alpha, right.value - left.value
+        return not (
+            left.slope * width > rise + self._noise or rise - self._noise > right.slope * width
+        )
+
+    def _with_grid(self, stretches: list[tuple[_Sample, _Sample]]) -> list[_Sample]:
+        """An f that is not convex may have several dips. Grids find all but narrow ones."""
+        samples = {s.alpha: s for ends in [(self._best,), *stretches] for s in ends}
+        # One grid out to where f has risen for good, and a finer one about the best step so far.
+        last_low = max(s.alpha for s in samples.values() if self._phi(s) <= self._origin.value)
+        reach = min((alpha for alpha in samples if alpha > last_low), default=last_low)
+        for alpha in np.linspace(0, reach, _GRID_SIZE).tolist():
+            samples.setdefault(alpha, self._at(alpha))
+        for alpha in np.linspace(0, 2 * self._best.alpha, _GRID_SIZE).tolist():
+            samples.setdefault(alpha, self._at(alpha))
+        return sorted(samples.values())
+
+    def _stretches(self, samples: list[_Sample]) -> list[tuple[_Sample, _Sample]]:
+        waiting, settled = list(itertools.pairwise(samples))[::-1], []
         for _ in range(_MAX_SPLITS):
             while waiting and (middle := self._split(*waiting[-1])) is None:
                 settled.append(waiting.pop())

@@ -13,7 +13,7 @@ from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.finite_sum import RowSumObjective, sums_over_rows
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.routes.umpire import Umpire
-from pseudoopt.dispatch.starts import find_start
+from pseudoopt.dispatch.starts import find_start, guesses, is_inside
 from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.errors import ModelError
 from pseudoopt.methods.catalogue import PUBLISHED
@@ -74,7 +74,7 @@ def run_published(task: Task, referee: Callable[[Task], Finding]) -> Finding:
     objective = compiled(task.graph.unknowns, written)
     task.begin(name)
     task.loop.shown = lambda value: task.goal.sense * value
-    x = find_start(task, lambda x: objective.at(x).is_usable() and math.isfinite(task.value(x)))
+    x = _start(task, objective)
     region = task.projection if method.takes_constraints else Box(*task.region.own_bounds)
     assert region is not None
     task.inside, task.loop.best_x, objective.evaluations = x, x, 0
@@ -87,6 +87,19 @@ def run_published(task: Task, referee: Callable[[Task], Finding]) -> Finding:
         return umpire.judge(task.loop.run(steps, start, umpire.is_done))
     finally:
         task.evaluations = objective.evaluations
+
+
+def _start(task: Task, objective: TapeObjective) -> Array:
+    """The papers start from a projection, so a set with no fast one must still give it."""
+
+    def is_usable(x: Array) -> bool:
+        return objective.at(x).is_usable() and math.isfinite(task.value(x))
+
+    found, guess = find_start(task, is_usable), next(guesses(task))
+    if task.fast_set is not None or task.projection is None or np.array_equal(found, guess):
+        return found
+    nearest = task.projection.project(guess)
+    return nearest if is_usable(nearest) and is_inside(task, nearest) else found
 
 
 def _keep_time(task: Task, objective: TapeObjective) -> None:

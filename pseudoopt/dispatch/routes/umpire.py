@@ -61,9 +61,9 @@ class Umpire:
                 self._ask()
         if self._has_arrived(point, count, is_small, is_last):
             return True
-        if self._reference is not None and self._reference.kind in _ENDLESS:
-            if count >= _ASK_BY or is_last:
-                return True
+        is_endless = self._reference is not None and self._reference.kind in _ENDLESS
+        if is_endless and (count >= _ASK_BY or is_last):
+            return True
         if is_last and task.settings.max_iters is None:
             raise LimitReached(f"The default limit of {self._limit} iterations ended the run")
         return self._idle >= _PATIENCE and not is_last
