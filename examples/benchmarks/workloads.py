@@ -7,6 +7,7 @@ without pseudoopt. CVXPY is imported on use, so that it stays out of pseudoopt's
 
 import numpy as np
 import peers
+import scipy.linalg
 import scipy.optimize
 import scipy.sparse
 import scipy.special
@@ -207,11 +208,17 @@ class Covariance(Workload):
         return max(abs(w.sum() - 1), -w.min() if self.long_only else 0.0)
 
     def reference(self):
-        if not self.long_only:
-            return self.value(np.linalg.solve(self.covariance, self.returns))
-        # The best direction in a cone is a nonnegative least-squares fit.
-        root = np.linalg.cholesky(self.covariance)
-        return self.value(scipy.optimize.nnls(root.T, np.linalg.solve(root, self.returns))[0])
+        """Swap assets in and out, a block at a time, until the optimality conditions hold."""
+        held = np.ones(self.n, dtype=bool)
+        for _ in range(200):
+            factor = scipy.linalg.cho_factor(self.covariance[np.ix_(held, held)])
+            y = np.zeros(self.n)
+            y[held] = scipy.linalg.cho_solve(factor, self.returns[held])
+            misplaced = np.where(held, y < 0, self.covariance @ y < self.returns)
+            if not (self.long_only and misplaced.any()):
+                return self.value(y)
+            held ^= misplaced
+        return self.value(self.expert(**TIGHT))  # the swaps can cycle
 
 
 class Energy(Budgeted):
