@@ -104,6 +104,19 @@ def test_infinite_limits_limit_nothing():
     assert 1 <= idle.value <= 2
 
 
+def test_a_constraint_listed_twice_has_its_whole_multiplier():
+    x = cp.Variable()
+    limit = x >= 3
+    solve(cp.Problem(cp.Minimize(cp.square(x)), [limit, limit]))
+    assert limit.dual_value == pytest.approx(6, rel=1e-4)
+
+
+def test_a_start_that_is_not_finite_is_ignored():
+    x = cp.Variable(2)
+    x.save_value(np.array([np.nan, 1]))
+    assert solve(cp.Problem(cp.Minimize(cp.sum(x)), [x >= 3])) == pytest.approx(6)
+
+
 def test_a_second_solve_reads_new_parameters_and_translates_nothing(monkeypatch):
     cap, goal = cp.Parameter(value=1.0), cp.Parameter(2, value=np.array([3.0, 0]))
     x = cp.Variable(2, bounds=(None, cap))

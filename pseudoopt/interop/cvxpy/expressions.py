@@ -74,7 +74,7 @@ class Translator:
         bounds = [self._bound(side) for side in node.bounds or (None, None)]
         if all(signs.values()):
             signs, bounds = {}, [0.0, 0.0]
-        twin = Variable(node.shape, node.name(), bounds=bounds, value=node.value, **signs)
+        twin = Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **signs)
         self.variables.append((node, twin))
         return twin
 
@@ -95,6 +95,8 @@ class Translator:
         elif children and not any(twin.has_variables for twin in twins):
             is_linear = isinstance(node, self._cp.atoms.affine.affine_atom.AffAtom)
             if not (is_linear and (kind in ELEMENTWISE or kind in SHAPED)):
+                if not any(twin.has_parameters for twin in twins):
+                    return broadcast(Constant(node.value), node.shape)
                 return Call(_OfData(node), tuple(map(self._in_full, children)), node.shape)
         if kind in ELEMENTWISE:
             return ELEMENTWISE[kind](node, *twins)
@@ -107,7 +109,7 @@ class Translator:
 
 
 class _OfData(Atom):
-    """Any of CVXPY's atoms, applied to constants and parameters. CVXPY computes it."""
+    """Any of CVXPY's atoms, applied to parameters. CVXPY computes it."""
 
     def __init__(self, node: Any) -> None:
         self.name, self._node = type(node).__name__, node
@@ -115,6 +117,12 @@ class _OfData(Atom):
     def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
         value = self._node.numeric([np.asarray(dense(array)) for array in arrays])
         return np.asarray(dense(value), dtype=float).reshape(call.shape)
+
+
+def start_of(variable: Any) -> Any:
+    """A CVXPY variable's value, unless a failed solve has left it without a usable one."""
+    value = variable.value
+    return value if value is not None and np.isfinite(value).all() else None
 
 
 def _signs(leaf: Any) -> dict[str, Any]:

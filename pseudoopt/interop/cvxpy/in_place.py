@@ -12,6 +12,7 @@ import numpy as np
 from pseudoopt.dispatch.result import Result
 from pseudoopt.errors import NotProvedWarning
 from pseudoopt.interop.cvxpy.constraints import Cones
+from pseudoopt.interop.cvxpy.expressions import start_of
 from pseudoopt.interop.cvxpy.problems import TranslatedProblem
 
 # CVXPY accepts only its own statuses. It takes psd_wrap on trust too, and calls that optimal.
@@ -72,7 +73,7 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
 
 def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
     for source, twin in translated._variable_twins:
-        twin.value = source.value
+        twin.value = start_of(source)
     # The warning waits until the answer is in place, since it may be turned into an error.
     with warnings.catch_warnings(action="ignore", category=NotProvedWarning):
         translated.solve(**options)
@@ -95,12 +96,13 @@ def _write_values(translated: TranslatedProblem, result: Result) -> dict[int, An
 
 
 def _write_duals(translated: TranslatedProblem) -> dict[int, Any]:
-    duals = {}
+    duals: dict[int, Any] = {}
     for link in translated._links:
         if (dual := link.dual()) is None:
             for variable in link.source.dual_variables:
                 variable.save_value(None)
         else:
-            link.source.save_dual_value(dual)
-            duals[link.source.id] = dual
+            # A constraint that is listed twice gets the sum of its two multipliers.
+            duals[link.source.id] = dual + duals.get(link.source.id, 0.0)
+            link.source.save_dual_value(duals[link.source.id])
     return duals
