@@ -39,3 +39,13 @@ def filled(value: Numeric, size: int) -> Array:
     result = np.empty(size, dtype=np.result_type(value))
     result[:] = value
     return result
+
+
+def product(matrix: Matrix, columns: Array) -> Array:
+    """matrix @ columns, by picking if each column has one entry, as when a Hessian is formed."""
+    count = columns.shape[1]
+    if count > 30 and not is_sparse(matrix) and np.count_nonzero(columns[:, 0]) == 1:
+        column, row = np.nonzero(columns.T)
+        if np.array_equal(column, np.arange(count)):
+            return matrix.take(row, axis=1) * columns[row, column]
+    return matrix @ columns

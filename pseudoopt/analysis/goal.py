@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import enum
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -55,6 +56,12 @@ class Goal:
     @property
     def is_stepped(self) -> bool:
         return self.smoothness is Smoothness.STEPPED
+
+    def over(self, facts: Facts) -> Goal:
+        """The same goal on another set, for one whose proof read no range."""
+        goal = copy.copy(self)
+        goal.facts = facts
+        return goal
 
     def has_certificate(self) -> bool:
         """Whether a convex function at each level can prove a bound."""

@@ -9,6 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from pseudoopt.arrays import EPS, Shape, filled
+from pseudoopt.atoms.norms import PNorm
+from pseudoopt.atoms.quadratic import SumSquares
 from pseudoopt.expressions.forms import Form, Node, nodes_of
 from pseudoopt.expressions.intervals import Interval
 
@@ -20,12 +22,18 @@ class Sharpen(Protocol):
 
 
 class RangeTable:
-    """Interval arithmetic from a box. `sharpen` may tighten each form from the constraints."""
+    """Interval arithmetic from a box. `sharpen` may tighten each form from the constraints.
 
-    def __init__(self, unknowns: Node, box: Interval, sharpen: Sharpen | None = None) -> None:
+    A hasty table knows only that a norm or a sum of squares is nonnegative, which is most often
+    all that a proof needs, and saves several passes over the data.
+    """
+
+    def __init__(
+        self, unknowns: Node, box: Interval, sharpen: Sharpen | None = None, is_hasty: bool = False
+    ) -> None:
         self._nodes = {unknowns: box}
         self._forms: dict[Form, Interval] = {}
-        self._sharpen = sharpen
+        self._sharpen, self._is_hasty = sharpen, is_hasty
 
     def without_solves(self) -> RangeTable:
         """A table that knows what this one has found, and calls no solver for the rest."""
@@ -34,9 +42,18 @@ class RangeTable:
         table._sharpen = self._sharpen and self._sharpen.without_solves()
         return table
 
+    def was_consulted(self) -> bool:
+        return bool(self._forms)
+
+    def _is_skimmed(self, node: Node) -> bool:
+        return self._is_hasty and isinstance(node.atom, SumSquares | PNorm) and node.atom.convex
+
     def of(self, form: Form) -> Interval:
         if form not in self._forms:
-            for node in nodes_of([form], self._nodes):
+            for node in nodes_of([form], self._nodes, self._is_skimmed):
+                if self._is_skimmed(node):
+                    self._nodes[node] = Interval(np.zeros(node.size), np.full(node.size, np.inf))
+                    continue
                 lo, hi = node.atom.bounds(ArgumentRanges(self, node.args, node.shapes))
                 self._nodes[node] = Interval(filled(lo, node.size), filled(hi, node.size))
             interval = combine(form, self._nodes)

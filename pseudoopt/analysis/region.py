@@ -25,6 +25,8 @@ from pseudoopt.expressions.intervals import Interval
 from pseudoopt.sets.assembly import Curved
 from pseudoopt.sets.polyhedron import Polyhedron
 
+_SMALL = 12  # unknowns
+
 
 @dataclass(eq=False)
 class Requirement:
@@ -148,8 +150,10 @@ class Region:
                 polyhedron,
                 self.programs() if thorough else None,
             )
-            box = Interval(lower, upper)
-            self._facts[thorough] = Facts(self.graph, RangeTable(self.graph.unknowns, box, sharpen))
+            box, is_hasty = Interval(lower, upper), not thorough and lower.size > _SMALL
+            self._facts[thorough] = Facts(
+                self.graph, RangeTable(self.graph.unknowns, box, sharpen, is_hasty)
+            )
         return self._facts[thorough]
 
     def forget_facts(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse, product
 from pseudoopt.atoms import arithmetic, definiteness, linear
 from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, as_expression, as_form
 from pseudoopt.atoms.catalogue import listed
@@ -113,10 +113,10 @@ class Quadratic(Reduction):
 
     def forward(self, x: Array) -> tuple[Numeric, Any]:
         if x.ndim == 1:
-            product = self.matrix @ x
-            return x @ product, product
-        product = (self.matrix @ x.T).T
-        return np.vecdot(x, product), product
+            image = self.matrix @ x
+            return x @ image, image
+        image = (self.matrix @ x.T).T
+        return np.vecdot(x, image), image
 
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
         return (2 * memo,)
@@ -129,7 +129,7 @@ class Quadratic(Reduction):
     ) -> list[Array]:
         if args[0].ndim > 1:
             return super().hessian_product(adjoint, memo, args, tangents)
-        return [2 * adjoint * (self.matrix @ tangents[0])]
+        return [2 * adjoint * product(self.matrix, tangents[0])]
 
     def bounds(self, ranges: Ranges) -> Interval:
         x = ranges[0]
@@ -230,10 +230,10 @@ def from_inner_product(left: Form, right: Form) -> tuple[Atom, Form] | None:
     """The atom and argument that equal left·right, if that is x·x or x·(Qx)."""
     if left.equals(right):
         return SumSquares(), left
-    for product, x in ((left, right), (right, left)):
-        for node in product.terms:
+    for image, x in ((left, right), (right, left)):
+        for node in image.terms:
             is_product = isinstance(node.atom, linear.MatrixProduct) and node.atom.count == 1
-            if is_product and product.equals(node.form()) and node.args[0].equals(x):
+            if is_product and image.equals(node.form()) and node.args[0].equals(x):
                 return Quadratic(node.atom.matrix), x
     return None
 

@@ -7,11 +7,13 @@ over an array of one.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from operator import itemgetter, mul
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Numeric, Shape, dense, filled
+from pseudoopt.arrays import Array, Numeric, Shape, dense, filled, product
 from pseudoopt.expressions.forms import Form, Node, nodes_of
 from pseudoopt.expressions.linear_maps import LinearMap
 
@@ -40,7 +42,7 @@ class _Term:
         if isinstance(weights, float) and weights == 1.0:
             self.forward = self.backward = _unchanged
         elif np.ndim(weights) < 2:
-            self.forward = self.backward = lambda v: weights * v
+            self.forward = self.backward = partial(mul, weights)
         elif coefficient.rows == 1:
             row = dense(weights)[0]
             self.forward, self.backward = row.dot, row.__mul__
@@ -66,7 +68,7 @@ def _unchanged(value: Numeric) -> Numeric:
 class _Combination:
     """A form on the tape, delivered in the shape that its reader wants."""
 
-    __slots__ = ("offset", "shape", "size", "terms")
+    __slots__ = ("offset", "read", "shape", "size", "terms", "whole")
 
     def __init__(self, form: Form, slots: dict[Node, int], shape: Shape | None = None) -> None:
         self.size = form.size
@@ -77,8 +79,15 @@ class _Combination:
             self.offset = form.offsets() if form.size > 1 else np.float64(form.offset)
         elif form.has_offset():
             self.offset = form.offset
+        # Most forms are one map of one whole node, and skip the general code.
+        is_plain = len(self.terms) == 1 and self.shape is None and self.terms[0].columns is None
+        self.whole = self.terms[0] if is_plain else None
+        self.read: Callable[[list[Any]], Numeric] = self._read
+        if self.whole is not None and self.offset is None:
+            slot, forward = self.whole.slot, self.whole.forward
+            self.read = itemgetter(slot) if forward is _unchanged else lambda v: forward(v[slot])
 
-    def read(self, values: list[Any]) -> Numeric:
+    def _read(self, values: list[Any]) -> Numeric:
         total = self.offset
         for term in self.terms:
             part = term.forward(values[term.slot])
@@ -86,6 +95,11 @@ class _Combination:
         return total if self.shape is None else np.asarray(total).reshape(self.shape)
 
     def push(self, adjoint: Numeric, adjoints: list[Any], scattered: dict[int, Array]) -> None:
+        if (term := self.whole) is not None:
+            part = adjoint if term.backward is _unchanged else term.backward(adjoint)
+            earlier = adjoints[term.slot]
+            adjoints[term.slot] = part if earlier is None else earlier + part
+            return
         if self.shape is not None:
             adjoint = np.ravel(adjoint) if self.size > 1 else np.ravel(adjoint)[0]
         for term in self.terms:
@@ -123,7 +137,10 @@ class Tape:
     def run(self, x: Array) -> Pass:
         values, records = [x], []
         for atom, arguments, is_boxed in self.steps:
-            args = [argument.read(values) for argument in arguments]
+            if len(arguments) == 1:
+                args = [arguments[0].read(values)]
+            else:
+                args = [argument.read(values) for argument in arguments]
             value, memo = atom.forward(*args)
             values.append(value[0] if is_boxed else value)
             records.append((memo, args))
@@ -147,8 +164,8 @@ class Pass:
         tape = self._tape
         adjoints: list[Any] = [None] * len(tape.nodes)
         scattered: dict[int, Array] = {}
-        for output, weight in zip(tape.outputs, weights, strict=True):
-            output.push(weight, adjoints, scattered)
+        for index, output in enumerate(tape.outputs):
+            output.push(weights[index], adjoints, scattered)
         for slot in range(len(adjoints) - 1, -1, -1):
             adjoint = adjoints[slot]
             if scattered and slot in scattered:
@@ -157,10 +174,9 @@ class Pass:
             if slot and adjoint is not None:
                 atom, arguments, _ = tape.steps[slot - 1]
                 memo, args = self._records[slot - 1]
-                for argument, part in zip(
-                    arguments, atom.pull_back(adjoint, memo, *args), strict=True
-                ):
-                    argument.push(part, adjoints, scattered)
+                parts = atom.pull_back(adjoint, memo, *args)
+                for index, argument in enumerate(arguments):
+                    argument.push(parts[index], adjoints, scattered)
                 if not keep:
                     adjoints[slot] = None
         return adjoints
@@ -193,7 +209,7 @@ class Pass:
             moved = [_moved(arg, tangents, count) for arg in node.args]
             of_arguments.append(moved)
             if jacobian is not None:
-                tangents[node] = sum(j @ t for j, t in zip(jacobian, moved, strict=True))
+                tangents[node] = sum(map(product, jacobian, moved))
         changes: dict[Node, Array] = {}
         for slot in range(len(tape.nodes) - 1, 0, -1):
             node, (memo, args) = tape.nodes[slot], self._records[slot - 1]

@@ -12,14 +12,14 @@ from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import EPS, Array
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import Form, nodes_of
+from pseudoopt.expressions.forms import Form
 from pseudoopt.methods.interface import Point
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
 
 _MAX_LEVEL_STEPS = 200
 _MAX_EIGEN_SIZE = 600
-_CHEAP_TAPE = 200_000  # stored numbers
+_CHEAP_TAPE = 3000  # entries of all its nodes
 
 
 class Certificate:
@@ -29,7 +29,10 @@ class Certificate:
         self._task, self._region, self._ratio = task, region, task.goal.ratio
         self._objective = task.tape[0]
         self._is_provable = task.goal.kind in (Kind.CONVEX, Kind.RATIO)
-        self._previous, self._gate = start.value, task.settings.tol
+        self._is_cheap = sum(node.size for node in self._objective.tape.nodes) < _CHEAP_TAPE
+        # The gap falls as the root of the change. Where steps are cheap, do not look too early.
+        self._gate = task.settings.tol * (1e-3 if self._is_cheap else 1.0)
+        self._previous = start.value
         self._rest = self._failures = 0
         self.bound, self.is_met = -math.inf, False
 
@@ -49,6 +52,10 @@ class Certificate:
             self._failures += 1
             self._rest = min(self._failures // 4, 5)
         return self.is_met or gap <= 1e-4 * allowance
+
+    def proves(self, point: Point) -> bool:
+        """Whether the tangent at this one point closes the gap."""
+        return self._proves(point, self._task.allowance(point.value), is_final=False)
 
     def settle(self, point: Point) -> Point | None:
         """Prove what can be proved where the descent ended. It may find a better point."""
@@ -119,13 +126,6 @@ class Certificate:
         curved_gap = max(-float(point.gradient @ move) - curved_gap, curved_gap)
         # This gap is of second order, so it passes while x has half the digits that users expect.
         return min(gap, curved_gap * (1.0 if is_final or not self._is_cheap else 1e6))
-
-    @cached_property
-    def _is_cheap(self) -> bool:
-        nodes = nodes_of([self._task.goal.core])
-        return sum(n.size * n.args[0].size if n.is_affine and n.atom else n.size for n in nodes) < (
-            _CHEAP_TAPE
-        )
 
     def _modulus(self, point: Point, level: float) -> float:
         if self._ratio is None:

@@ -33,7 +33,8 @@ class Model:
         self.lowering = Lowering([objective.expr, *(r.excess for _, r in self._relations)])
         self.graph = self.lowering.graph
         self.requirements: list[Requirement] = []
-        self._is_analysed = False
+        self.descent_was_slow = False  # so that Newton steps should start the next solve
+        self._is_analysed = self._goal_is_lasting = False
         self._with_domains: list[Node] = []
         self._sets: dict[tuple[int, ...], ConvexSet | None] = {}
         self._tape: tuple[Sequence[Form], TapeObjective, TunedDescent] | None = None
@@ -48,7 +49,12 @@ class Model:
             if self.expression.has_parameters or not was_analysed:
                 self.objective = self.lowering.form(self.expression).signed(self.sense)
             self._refresh_region(was_analysed)
-            self.goal = find_goal(self.region, self.objective, self.sense)
+            if was_analysed and self._goal_is_lasting:
+                self.goal = self.goal.over(self.region.facts())
+            else:
+                self.goal = find_goal(self.region, self.objective, self.sense)
+                rests_on_set = self.goal.facts.ranges.was_consulted()
+                self._goal_is_lasting = not (rests_on_set or self.expression.has_parameters)
         self._is_analysed = True
 
     def _refresh_region(self, can_reuse: bool) -> None:

@@ -16,6 +16,7 @@ from pseudoopt.dispatch.routes.conic import solve_convex
 from pseudoopt.dispatch.routes.descent import descend
 from pseudoopt.dispatch.routes.dinkelbach import solve_ratio
 from pseudoopt.dispatch.routes.local import solve_locally
+from pseudoopt.dispatch.routes.resume import resume
 from pseudoopt.dispatch.routes.vertices import compare_vertices, simplex_edges
 from pseudoopt.dispatch.settings import CONIC_METHODS
 from pseudoopt.dispatch.starts import NoStart, feasible_point, find_start
@@ -43,6 +44,8 @@ def choose(task: Task) -> Plan:
 
 def carry_out(task: Task) -> Finding:
     """The best that the chosen route, and those behind it, find on the proved constraints."""
+    if (resumed := resume(task)) is not None:
+        return resumed
     route = choose(task).route
     finding = _attempt(task, route)
     if finding.kind == "infeasible" or task.goal.kind is Kind.UNPROVED:
@@ -83,7 +86,7 @@ def _merged(task: Task, first: Finding, second: Finding) -> Finding:
     better, value = (second, second_value) if is_better else (first, first_value)
     # A bound that a feasible point undercuts came from a solver that had lost its way.
     bounds = [f.bound for f in (first, second) if f.bound <= value + 0.1 * task.allowance(value)]
-    merged = replace(better, bound=max(bounds, default=-math.inf))
+    merged = replace(better, bound=max(bounds, default=-math.inf), is_certified=False)
     if second.kind == "local":
         return replace(merged, kind="local", note="")
     if merged.kind in ("point", "local"):

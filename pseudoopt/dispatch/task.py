@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from operator import mul
 from typing import Literal
 
 import numpy as np
@@ -41,6 +42,7 @@ class Finding:
     x: Array | None = None
     bound: float = -math.inf
     note: str = ""
+    is_certified: bool = False  # the route has checked the gap itself
 
 
 class Task:
@@ -53,11 +55,12 @@ class Task:
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
         self.inside: Array | None = None  # a point of the region inside every domain
+        self._latest: Snapshot | None = None
 
     def begin(self, method: str) -> None:
         """Note that a method starts to minimise the core."""
         outer, sense = self.goal.outer, self.goal.sense
-        self.loop.shown = lambda value: sense * outer(value)
+        self.loop.shown = (lambda v: sense * outer(v)) if outer.stages else partial(mul, sense)
         if method not in self.methods:
             self.methods.append(method)
 
@@ -108,7 +111,10 @@ class Task:
         return float(self.facts.range(self.goal.core).lo[0])
 
     def at(self, x: Array) -> Snapshot:
-        return Snapshot(self.graph.unknowns, x)
+        """The forms at `x`, which must not be changed afterwards. The last point is kept."""
+        if self._latest is None or self._latest.x is not x:
+            self._latest = Snapshot(self.graph.unknowns, x)
+        return self._latest
 
     def value(self, x: Array) -> float:
         """The core at `x`, or NaN outside its domain."""
@@ -193,8 +199,8 @@ class Task:
 
     def is_met(self, finding: Finding) -> bool:
         """Whether the finding needs no more work."""
-        if finding.kind != "point" or finding.x is None:
-            return finding.kind not in ("point", "failed")
+        if finding.kind != "point" or finding.x is None or finding.is_certified:
+            return finding.is_certified or finding.kind not in ("point", "failed")
         value = self.value(finding.x)
         gap = value - finding.bound
         if gap <= 1.05 * self.allowance(value):

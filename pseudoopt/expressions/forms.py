@@ -7,7 +7,7 @@ analyser sees the same thing however a model was spelled.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -158,7 +158,9 @@ class Form:
         )
 
 
-def nodes_of(forms: Iterable[Form], known: Any = ()) -> list[Node]:
+def nodes_of(
+    forms: Iterable[Form], known: Any = (), is_leaf: Callable[[Node], bool] | None = None
+) -> list[Node]:
     """The nodes that the forms depend on, arguments first, short of those in `known`."""
     found: set[Node] = set()
     stack = list(forms)
@@ -166,7 +168,8 @@ def nodes_of(forms: Iterable[Form], known: Any = ()) -> list[Node]:
         for node in stack.pop().terms:
             if node not in found and node not in known:
                 found.add(node)
-                stack.extend(node.args)
+                if is_leaf is None or not is_leaf(node):
+                    stack.extend(node.args)
     return sorted(found, key=lambda node: node.order)
 
 

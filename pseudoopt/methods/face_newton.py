@@ -13,7 +13,7 @@ from pseudoopt.methods.quadratic_program import minimize_quadratic
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
 
-_WHOLE_HESSIAN_UP_TO = 600
+WHOLE_HESSIAN_UP_TO = 600
 MAX_FACTORISED = 2000
 _MAX_DENSE_ENTRIES = 20_000_000
 _MAX_CONJUGATE_STEPS = 500
@@ -27,6 +27,8 @@ class FaceNewton:
 
     def __init__(self) -> None:
         self._constant_hessian: Array | None = None
+        self._is_exact = False  # whether the last direction came from a factorisation
+        self.has_converged = False  # whether such a step promised no more than rounding
 
     @staticmethod
     def suits(region: ConvexSet) -> bool:
@@ -34,6 +36,7 @@ class FaceNewton:
         return shape is not None and shape.limits.size * shape.size <= _MAX_DENSE_ENTRIES
 
     def steps(self, point: Point, region: ConvexSet) -> Steps:
+        self.has_converged = False
         while (direction := self.direction(point, region)) is not None:
             end = region.project(point.x + direction)
             direction = end - point.x
@@ -45,6 +48,9 @@ class FaceNewton:
                 return
             point, length = found
             yield Step(point, length, abs(slope) / float(np.linalg.norm(direction)))
+            if self._is_exact and abs(slope) <= point.noise():
+                self.has_converged = True
+                return
 
     def direction(self, point: Point, region: ConvexSet) -> Array | None:
         shape, x, gradient = region.polyhedron, point.x, point.gradient
@@ -54,9 +60,10 @@ class FaceNewton:
         room = shape.limits - rows @ x
         is_tight = shape.is_equality | (room <= 1e-11 * (np.abs(rows) @ np.abs(x)))
         room[is_tight] = 0.0
-        if x.size <= _WHOLE_HESSIAN_UP_TO:
+        self._is_exact = x.size <= WHOLE_HESSIAN_UP_TO
+        if x.size <= WHOLE_HESSIAN_UP_TO:
             moving: Array | slice = slice(None)
-            hessian = self._whole_hessian(point)
+            hessian = self.whole_hessian(point)
         else:
             is_free = (x > shape.lower) & (x < shape.upper)
             probe = region.project(x - 1e-3 * (largest(x) or 1.0) / largest(gradient) * gradient)
@@ -78,7 +85,7 @@ class FaceNewton:
         direction[moving] = move
         return direction
 
-    def _whole_hessian(self, point: Point) -> Array:
+    def whole_hessian(self, point: Point) -> Array:
         if self._constant_hessian is not None:
             return self._constant_hessian
         hessian = _symmetric(point.objective.hessian(point)(np.eye(point.x.size)))
@@ -88,7 +95,9 @@ class FaceNewton:
 
 
 def _symmetric(matrix: Array) -> Array:
-    return np.nan_to_num((matrix + matrix.T) / 2, posinf=0.0, neginf=0.0)
+    matrix = matrix + matrix.T
+    matrix *= 0.5
+    return matrix if np.isfinite(matrix.sum()) else np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
 
 
 def _conjugate_gradients(

@@ -30,7 +30,9 @@ class Objective:
 class Point:
     """A point and its value. The gradient is computed when it is first read."""
 
-    __slots__ = ("_gradient", "objective", "state", "value", "x")
+    __slots__ = ("_gradient", "objective", "squared_slope", "state", "value", "x")
+
+    squared_slope: float  # set by `is_usable`
 
     def __init__(self, x: Array, value: float, objective: Objective, state: Any = None) -> None:
         self.x, self.value, self.objective, self.state = x, value, objective, state
@@ -44,7 +46,11 @@ class Point:
 
     def is_usable(self) -> bool:
         """Whether it lies inside the domain, with a finite slope."""
-        return math.isfinite(self.value) and math.isfinite(self.gradient.dot(self.gradient))
+        if not math.isfinite(self.value):
+            return False
+        gradient = self.gradient
+        self.squared_slope = float(gradient.dot(gradient))
+        return self.squared_slope < math.inf
 
     def noise(self) -> float:
         """A change in the value that rounding alone could make."""

@@ -18,9 +18,15 @@ def minimize_quadratic(hessian: Array, gradient: Array, moves: Polyhedron) -> Ar
     Block pivoting is tried first. If it cycles, a few rounds of the primal active-set method
     still give a feasible move that descends.
     """
-    face = _Face(hessian, gradient, moves)
-    move = face.by_block_pivoting()
-    return move if move is not None else _Face(hessian, gradient, moves).by_feasible_descent()
+    solved = pivot_to_minimum(hessian, gradient, moves)
+    return solved[0] if solved else _Face(hessian, gradient, moves).by_feasible_descent()
+
+
+def pivot_to_minimum(
+    hessian: Array, gradient: Array, moves: Polyhedron
+) -> tuple[Array, Array] | None:
+    """The best move and the rows' multipliers, unless pivoting cycles. Zero may break a row."""
+    return _Face(hessian, gradient, moves).by_block_pivoting()
 
 
 class _Face:
@@ -41,7 +47,7 @@ class _Face:
         slope = self.gradient + hessian @ move if move.any() else self.gradient
         if free.size:
             solved = _solve_equality_program(
-                hessian[free][:, free],
+                hessian.copy() if free.size == move.size else hessian[free].take(free, axis=1),
                 slope[free],
                 rows[:, free],
                 moves.limits[self.active] - rows @ move,
@@ -57,7 +63,7 @@ class _Face:
         bounds = (self.at_lower & (left < -margin)) | (self.at_upper & (left > margin))
         return bounds & ~self.is_fixed, self.active & ~self.moves.is_equality & (prices < 0)
 
-    def by_block_pivoting(self) -> Array | None:
+    def by_block_pivoting(self) -> tuple[Array, Array] | None:
         moves, seen = self.moves, set()
         for _ in range(_MAX_PIVOT_ROUNDS):
             key = self.at_lower.tobytes(), self.at_upper.tobytes(), self.active.tobytes()
@@ -72,7 +78,8 @@ class _Face:
             margin = 1e-9 * (np.abs(moves.rows) @ np.abs(move) + np.abs(moves.limits))
             broken = ~self.active & (excess > margin)
             if not ((released | below | above).any() or (dropped | broken).any()):
-                return move if (np.abs(excess) <= 1e3 * margin + 1e-15)[self.active].all() else None
+                is_met = (np.abs(excess) <= 1e3 * margin + 1e-15)[self.active].all()
+                return (move, prices) if is_met else None
             self.at_lower = (self.at_lower & ~released) | below
             self.at_upper = (self.at_upper & ~released) | above
             self.active = (self.active & ~dropped) | broken

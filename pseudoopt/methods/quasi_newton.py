@@ -11,12 +11,14 @@ from pseudoopt.methods.interface import Point, Step, Steps
 from pseudoopt.methods.line_search import interpolating_search
 from pseudoopt.sets.convex_set import ConvexSet
 
-_MEMORY = 10
+_MEMORY = 10, 30  # pairs: the least and the most
+_MAX_STORED = 100_000  # entries of the moves
 
 
 def quasi_newton_asdm(point: Point, region: ConvexSet) -> Steps:
     """ASDM's rule 1 along limited-memory BFGS directions, whose own scale does the work of ε."""
-    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    memory = int(np.clip(_MAX_STORED / point.x.size, *_MEMORY))
+    pairs: deque[tuple[Array, Array, float]] = deque(maxlen=memory)
     size = largest(point.x) or 1.0
     while point.gradient.any():
         gradient = point.gradient

@@ -40,7 +40,6 @@ def spectral_gda(point: Point, region: ConvexSet) -> Steps:
         bend = float(direction.dot(point.gradient - gradient))
         step = length * squared_length / bend if bend > 0 else 10 * step
         squared_size = max(squared_size, length * length * squared_length)
-        squared_slope = float(point.gradient.dot(point.gradient))
-        if squared_slope == 0:
+        if point.squared_slope == 0:
             return
-        step = min(step, _MAX_REACH * math.sqrt(squared_size / squared_slope))
+        step = min(step, _MAX_REACH * math.sqrt(squared_size / point.squared_slope))

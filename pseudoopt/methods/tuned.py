@@ -21,7 +21,7 @@ class TunedDescent:
     """Descends until rounding stops it. It remembers what worked, for a solve from nearby."""
 
     def __init__(self, starts_with_newton: bool = False) -> None:
-        self._newton = FaceNewton()
+        self.newton = FaceNewton()
         self.used_newton = starts_with_newton
 
     def name(self, region: ConvexSet) -> str:
@@ -43,8 +43,10 @@ class TunedDescent:
                 )
             if has_newton:
                 self.used_newton = True
-                steps = self._newton.steps(point, region)
+                steps = self.newton.steps(point, region)
                 point = yield from _while_improving(steps, point, _MAX_NEWTON_RUN, _NEWTON_PATIENCE)
+            if has_newton and self.newton.has_converged:
+                return
             if budget and not point.value < before.value - before.noise():
                 return
             budget = 1.5 * budget or self._first_budget(point, region)

@@ -27,6 +27,7 @@ class BoxRow(ConvexSet):
         self._each = np.arange(len(row))[:, None]
         self._shift = np.zeros((len(row), 1))
         self._is_unboxed = bool(np.isinf(lower).all() and np.isinf(upper).all())
+        self._is_one_knapsack = len(row) == 1 and bool(np.isfinite(self._lower).all())
         shape = "one linear row" if self._is_unboxed else "a box with one linear row"
         self.description = shape if len(row) == 1 else f"{len(row)} blocks, each {shape}"
 
@@ -98,7 +99,8 @@ class BoxRow(ConvexSet):
         # direction − p·row. That is piecewise linear, with knots at zero and at direction / row.
         row, lower, upper = self._row, self._lower, self._upper
         rates = direction.reshape(row.shape) * self._flip / row
-        knots = np.sort(np.hstack([rates, np.zeros((len(row), 1))]), axis=1)
+        if self._is_unboxed and np.ptp(rates, axis=1).any():
+            return np.inf
 
         def is_falling(price: Array) -> Array:
             bought = self._total(np.where(rates > price, upper, lower))
@@ -110,5 +112,20 @@ class BoxRow(ConvexSet):
             return np.where(np.isfinite(price[:, 0]), total, np.inf)
 
         with np.errstate(invalid="ignore"):
+            if self._is_one_knapsack:
+                return float(np.fmin(worth(self._knapsack_price(rates[0]))[0], np.inf))
+            knots = np.sort(np.hstack([rates, np.zeros((len(row), 1))]), axis=1)
             left, right = self._bracket(knots, is_falling)
             return float(np.fmin(np.fmin(worth(left), worth(right)), np.inf).sum())
+
+    def _knapsack_price(self, rates: Array) -> Array:
+        """The best price for one row with finite lower bounds: fill the best rates first."""
+        order = np.argsort(-rates)
+        capacity = (self._row * (self._upper - self._lower))[0, order]
+        emptiest = self._total(self._lower).item()
+        totals = emptiest + capacity.cumsum()
+        last = np.searchsorted(totals, [self._most.item(), self._least.item()])
+        at_most, at_least = rates[order[np.minimum(last, rates.size - 1)]]
+        if last[0] == rates.size or at_most <= 0:  # the upper limit does not bind
+            at_most = min(at_least, 0.0) if self._least.item() > emptiest else 0.0
+        return np.array([[at_most]])

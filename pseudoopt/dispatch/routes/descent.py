@@ -38,6 +38,7 @@ def descend(task: Task) -> Finding:
         return _Descent(task, region).run()
     finally:
         task.evaluations += objective.evaluations - evaluations
+        task.model.descent_was_slow = method.used_newton or not region.is_closed_form
         if place < len(task.methods):
             task.methods[place] = method.name(region)
 
@@ -124,7 +125,7 @@ class _Descent:
         )
         runs_off = is_far and not self.task.is_bounded
         runs_off = runs_off and self._horizon().runs_off(Spot(point.x, point.value))
-        return Finding("unattained" if runs_off else "point", point.x, bound)
+        return Finding("unattained" if runs_off else "point", point.x, bound, is_certified=True)
 
     def _horizon(self) -> Horizon:
         return Horizon(self._place, [self.start.x, self._recent[0]])
