@@ -6,6 +6,7 @@ import copy
 import enum
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,8 +51,9 @@ class Goal:
     needs_level: bool = False  # whether the proof waits for N − θD to be convex at the answer
     sense: int = 1
 
-    def __post_init__(self) -> None:
-        self.smoothness = self.facts.smoothness(self.core)
+    @cached_property
+    def smoothness(self) -> Smoothness:
+        return self.facts.smoothness(self.core)
 
     @property
     def is_stepped(self) -> bool:
@@ -127,7 +129,7 @@ def _reduce(facts: Facts, objective: Form) -> Goal:
     ratio = ratios.positive_ratio(facts, core)
     attempts: list[Callable[[], Goal | None]] = [
         lambda: ratio and _proved_ratio(goal, ratio),
-        lambda: term and _through_logarithm(goal, term),
+        lambda: _through_logarithm(goal, term) if term and _has_sign(facts, ratio) else None,
         lambda: ratio and _fractional(goal, ratio),
         lambda: term and _largest_ratio(goal, term),
     ]
@@ -143,6 +145,10 @@ def _reduce(facts: Facts, objective: Form) -> Goal:
     while (term := single_term(facts.graph, core)) and (stage := _stage(facts, term)):
         core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)
     return replace(goal, kind=Kind.UNPROVED, core=core, outer=outer)
+
+
+def _has_sign(facts: Facts, ratio: Ratio | None) -> bool:
+    return ratio is None or facts.range(ratio.numerator).sign() != 0
 
 
 def _has_convex_low_levels(facts: Facts, form: Form, depth: int = 0) -> bool:

@@ -7,12 +7,14 @@ analyser sees the same thing however a model was spelled.
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from pseudoopt.arrays import Array, Matrix, Numeric, Shape, filled
+from pseudoopt.expressions import printing
 from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
 
 _creation_order = itertools.count()
@@ -212,7 +214,9 @@ def describe(subject: Form | Node, depth: int = 0) -> str:
     if isinstance(subject, Node):
         if subject.atom is None or depth > 3:
             return "…"
-        return subject.atom.format([describe(arg, depth + 1) for arg in subject.args])
+        parts = [describe(arg, depth + 1) for arg in subject.args]
+        is_infix = subject.atom.operand_precedence(0) > printing.SUM
+        return subject.atom.format([_enclosed(part) for part in parts] if is_infix else parts)
     if not subject.terms:
         return f"{subject.offset:.6g}" if isinstance(subject.offset, float) else "constants"
     parts = [
@@ -225,6 +229,14 @@ def describe(subject: Form | Node, depth: int = 0) -> str:
     elif subject.has_offset():
         parts.append(f"{subject.offset:.6g}" if isinstance(subject.offset, float) else "constants")
     return " + ".join(parts + ["…"] * (len(subject.terms) > 4)).replace("+ -", "- ")
+
+
+def _enclosed(text: str) -> str:
+    """In brackets, unless it is one name or one call."""
+    bare = text
+    while (shorter := re.sub(r"\([^()]*\)", "", bare)) != bare:
+        bare = shorter
+    return f"({text})" if " " in bare else text
 
 
 def _describe_term(node: Node, coefficient: LinearMap, depth: int) -> str:
