@@ -51,14 +51,16 @@ def unguarded(X, y, k):
     return best[select_features(redundancy, relevance[best], k).selected]
 
 
-def selections(X, y, sizes):
+def selections(X, y, sizes, with_information):
     """Yield each selector's name, k and chosen columns."""
     # These rankings do not depend on k.
     rankings = {
         "mRMR": mrmr(X, y, max(sizes)),
         "ANOVA F": np.argsort(-f_statistics(X, y), kind="stable"),
-        "information": np.argsort(FractionalSelector(1, "information").fit(X, y).ranking_),
     }
+    if with_information:
+        selector = FractionalSelector(1, "information").fit(X, y)
+        rankings["information"] = np.argsort(selector.ranking_)
     for k in sizes:
         yield "correlation", k, FractionalSelector(k).fit(X, y).get_support(indices=True)
         yield "unguarded", k, unguarded(X, y, k)
@@ -66,11 +68,11 @@ def selections(X, y, sizes):
             yield name, k, ranking[:k]
 
 
-def accuracies(X, y, sizes, seed):
+def accuracies(X, y, sizes, seed, with_information):
     with warnings.catch_warnings(action="ignore"):  # About classes of fewer than three rows.
         folds = list(StratifiedKFold(3, shuffle=True, random_state=seed).split(X, y))
     for train, test in folds:
-        for name, k, columns in selections(X[train], y[train], sizes):
+        for name, k, columns in selections(X[train], y[train], sizes, with_information):
             model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
             model.fit(X[np.ix_(train, columns)], y[train])
             yield name, k, 100 * model.score(X[np.ix_(test, columns)], y[test])
@@ -86,7 +88,8 @@ def load(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path, help="a folder of .mat or LIBSVM files")
-    parser.add_argument("--seeds", type=int, default=5, help="how many shuffles of the folds")
+    parser.add_argument("--seeds", type=int, default=3, help="how many shuffles of the folds")
+    parser.add_argument("--skip-information", action="store_true", help="omit the slow recipe")
     parser.add_argument("--quick", action="store_true", help="one small synthetic set instead")
     options = parser.parse_args()
     if options.quick:
@@ -102,7 +105,7 @@ def main():
         [
             (name, seed, *row)
             for name, seed in tqdm(runs, leave=False, disable=None)
-            for row in accuracies(*sets[name], sizes, seed)
+            for row in accuracies(*sets[name], sizes, seed, not options.skip_information)
         ],
         columns=["set", "seed", "selector", "k", "accuracy"],
     )
