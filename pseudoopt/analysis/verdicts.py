@@ -171,6 +171,13 @@ def smallest_blocker(facts: Facts, form: Form) -> Form | Node:
         if not facts.curvature(part).is_known()
     ]
     for part in parts[:_MAX_SUSPECTS]:
-        if not (verdict(facts, part, 1) or verdict(facts, part, -1)):
+        if not any(
+            verdict(facts, part, side) or _is_fractional(facts, part, side) for side in (1, -1)
+        ):
             return part
     return form
+
+
+def _is_fractional(facts: Facts, form: Form, sign: int) -> bool:
+    ratio = ratios.positive_ratio(facts, form.signed(sign))
+    return ratio is not None and ratios.has_convex_levels(facts, ratio)

@@ -1,0 +1,42 @@
+"""Rewrites the table in atoms.md from the code: `python docs/atom_table.py`."""
+
+import inspect
+import re
+from pathlib import Path
+
+import numpy as np
+
+import pseudoopt as po
+from pseudoopt.atoms.catalogue import FUNCTIONS
+
+PAGE = Path(__file__).with_name("atoms.md")
+TABLE = re.compile(r"^\| atom \|.*?\n\n", re.DOTALL | re.MULTILINE)
+DEPENDS_ON_ARGUMENTS = {"multiply", "matmul", "power", "pnorm", "quad_form", "psd_wrap"}
+
+
+def sample(atom, argument):
+    data = {"k": 2, "shape": -1, "a": np.zeros(3), "b": np.ones(3), "parts": [po.Variable(3)]}
+    shapes = {("trace", "x"): (3, 3), ("quad_over_lin", "y"): ()}
+    return data.get(argument, po.Variable(shapes.get((atom, argument), 3)))
+
+
+def row(name, function):
+    parameters = inspect.signature(function).parameters.values()
+    shown = ", ".join(re.sub(r": .*?(?= = |$)", "", str(p)).replace(" = ", "=") for p in parameters)
+    curvature = smooth = "depends"
+    if name not in DEPENDS_ON_ARGUMENTS:
+        needed = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_POSITIONAL]
+        expression = function(*(sample(name, argument) for argument in needed))
+        curvature, smooth = expression.curvature.lower(), "yes" if expression.is_smooth() else "no"
+    meaning = inspect.getdoc(function).splitlines()[0].replace("|", r"\|")
+    return f"| `{name}({shown})` | {meaning} | {curvature} | {smooth} |"
+
+
+def updated_page():
+    rows = [row(name, FUNCTIONS[name]) for name in sorted(FUNCTIONS)]
+    table = "\n".join(["| atom | meaning | curvature | smooth |", "|---|---|---|---|", *rows])
+    return TABLE.sub(lambda _: table + "\n\n", PAGE.read_text(encoding="utf-8"))
+
+
+if __name__ == "__main__":
+    PAGE.write_text(updated_page(), encoding="utf-8")
