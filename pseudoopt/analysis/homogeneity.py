@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
-from pseudoopt.analysis.region import Region
+from pseudoopt.analysis.ratios import Ratio
+from pseudoopt.compiler.programs import Condition, Programs
 from pseudoopt.expressions.forms import Form, Node, nodes_of
 
 
@@ -26,9 +29,26 @@ def degree(form: Form) -> float | None:
     return common((form,))
 
 
-def is_cone(region: Region) -> bool:
-    """Whether every positive multiple of a point of the region is in it too."""
-    bounds = np.concatenate([region.lower, region.upper])
-    if bounds[np.isfinite(bounds)].any():
-        return False
-    return all(degree(piece.condition.form) is not None for piece in region.pieces)
+def is_scale_free(ratio: Ratio) -> bool:
+    """Whether the ratio is the same at every positive multiple of a point."""
+    order = degree(ratio.denominator)
+    return order is not None and order == degree(ratio.numerator)
+
+
+def enclosing_cone(programs: Programs) -> Programs:
+    """The set with only its homogeneous rows and the signs of its bounds. It may be the same."""
+    lower = np.where(programs.lower >= 0, 0.0, -np.inf)
+    upper = np.where(programs.upper <= 0, 0.0, np.inf)
+    conditions, is_same = [], True
+    for condition in programs.conditions:
+        form = condition.form
+        rows = np.flatnonzero(form.offsets() == 0)
+        part = form if rows.size == form.size else form.take(rows) if rows.size else None
+        is_kept = part is not None and degree(part) is not None
+        conditions += [Condition(part, condition.equality)] if part and is_kept else []
+        is_same &= is_kept and part is form
+    if is_same and np.array_equal([lower, upper], [programs.lower, programs.upper]):
+        return programs
+    cone = copy.copy(programs)
+    cone.sizes, cone.lower, cone.upper, cone.conditions = programs.sizes, lower, upper, conditions
+    return cone

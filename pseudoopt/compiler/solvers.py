@@ -13,6 +13,7 @@ from pseudoopt.errors import ModelError
 from pseudoopt.expressions.forms import Form
 
 _CLARABEL_SETTINGS = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+_TRUSTED_SIZE = 1e3
 _HIGHS_TOLERANCE = 1e-10
 _ASSUMED_ERROR = 1e-7  # of a solver that does not report its dual objective
 
@@ -117,6 +118,7 @@ def solve_with_cvxpy(problem: Any, solver: str | None = None) -> Outcome:
         value = float(problem.value)
         if name == "CLARABEL":
             uncertainty = abs(raw.obj_val - raw.obj_val_dual) + _dual_error(data, raw)
+            uncertainty *= 1 if problem.status == "optimal" else 10
         elif problem.status == "optimal":
             accuracy = 1e-4 if name in ("SCS", "OSQP") else _ASSUMED_ERROR
             uncertainty = accuracy * max(1.0, abs(value))
@@ -136,4 +138,6 @@ def _dual_error(data: dict[str, Any], raw: Any) -> float:
     if data.get("P") is not None:
         unmet = unmet + data["P"] @ x
     rounding = 4 * EPS * np.abs(data["b"]) @ np.abs(prices)
-    return float(np.abs(unmet) @ (1 + 3 * np.abs(x)) + rounding)
+    # An answer far from the units that were guessed may be on its way to one farther still.
+    strain = max(np.abs(x).max() / _TRUSTED_SIZE, 1.0) ** 2
+    return float(strain * np.abs(unmet) @ (1 + 3 * np.abs(x)) + rounding)

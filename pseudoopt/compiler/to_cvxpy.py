@@ -21,6 +21,7 @@ from pseudoopt.expressions.linear_maps import LinearMap
 
 # An argument that cancels at the reference point is scaled by this share of its terms.
 _LEAST_SHARE = 1e-3
+_FELT_SHARE = 1e-2
 
 
 class Knowledge(Protocol):
@@ -92,7 +93,8 @@ class Translation:
         for node in nodes_of([form], self._units):
             sizes = [self._typical(arg) for arg in node.args]
             if node.atom.is_linear:
-                unit = _LEAST_SHARE * node.atom.bounds([Interval(-sizes[0], sizes[0])]).hi
+                terms = self._typical(node.args[0], share=1.0)
+                unit = node.atom.bounds([Interval(-terms, terms)]).hi
             elif node.atom.degree is None:
                 unit = 1.0
             else:
@@ -102,12 +104,12 @@ class Translation:
                 unit = np.maximum(unit, np.median(unit))
             self._units[node] = np.where(np.isfinite(unit) & (unit > 0), unit, 1.0)
 
-    def _typical(self, form: Form) -> Array:
+    def _typical(self, form: Form, share: float = _LEAST_SHARE) -> Array:
         terms = np.abs(form.offsets())
         for node, coefficient in form.terms.items():
             terms = terms + coefficient.absolute().apply(self._units[node])
         value = np.abs(np.nan_to_num(self._snapshot.value(form), posinf=0.0, neginf=0.0))
-        typical = np.maximum(value, _LEAST_SHARE * terms)
+        typical = np.maximum(value, share * terms)
         return np.where(typical > 0, typical, typical.max() or 1.0)
 
     def _affine(self, form: Form, from_above: Mask, units: Array) -> Any:
@@ -116,6 +118,8 @@ class Translation:
         for node, coefficient in form.terms.items():
             row, column, weight = coefficient.entries()
             if node.atom:
+                if node not in self._variables and not node.is_affine:
+                    self._widen_unit(node, column, units[row] / np.abs(weight))
                 upward = (weight > 0) == filled(from_above, form.size)[row]
                 self._require(node, True, column[upward & (weight != 0)])
                 self._require(node, False, column[~upward & (weight != 0)])
@@ -127,6 +131,19 @@ class Translation:
         if len(parts) > 20:  # CVXPY copies a sum's terms at each addition
             return self.cp.sum(self.cp.vstack([*parts, constant]), axis=0)
         return sum(parts, constant)
+
+    def _widen_unit(self, node: Node, rows: Array, felt: Array) -> None:
+        """A term that is tiny at the reference may not stay so. Give it a size that is felt.
+
+        Otherwise the answer could lie so many units away that the solver stops short of it.
+        """
+        if node.atom.degree is None or node.atom.degree <= 0:
+            return
+        least = np.full(node.size, np.inf)
+        np.minimum.at(least, rows, _FELT_SHARE * felt)
+        sizes = [self._typical(arg, share=1.0) for arg in node.args]
+        full = np.abs(node.atom.value(*map(np.reshape, sizes, node.shapes)))
+        self._units[node] = np.fmax(self._units[node], np.nan_to_num(np.minimum(least, full)))
 
     def _require(self, node: Node, from_above: bool, rows: Array) -> None:
         if node not in self._variables:
@@ -145,7 +162,7 @@ class Translation:
         shapes = atom.argument_shapes(rows.size, args)
         ranges = self._knowledge.argument_ranges(args, shapes)
         args = tuple(map(self._knowledge.disciplined, args))
-        stretch = self._argument_stretch(node, args, rows.size)
+        stretch = self._argument_stretch(node, args, rows)
         operands = []
         for arg, shape in zip(args, shapes, strict=True):
             units = np.repeat(stretch, arg.size // stretch.size)
@@ -164,11 +181,17 @@ class Translation:
         else:
             self.definitions.append(value <= variable if from_above else value >= variable)
 
-    def _argument_stretch(self, node: Node, args: Sequence[Form], rows: int) -> Array:
+    def _argument_stretch(self, node: Node, args: Sequence[Form], rows: Array) -> Array:
         """What to divide each row's arguments by, for an atom whose result can be corrected."""
         if not node.atom.is_rowwise or (node.atom.degree is None and not node.atom.is_logarithm):
             return np.ones(1)
         for arg in args:
             self._measure(arg)
-        typical = np.hstack([self._typical(arg).reshape(rows, -1) for arg in args])
-        return np.linalg.norm(typical, axis=1) if node.atom.degree == 2 else typical.max(axis=1)
+        typical = np.hstack([self._typical(arg).reshape(rows.size, -1) for arg in args])
+        degree = node.atom.degree
+        stretch = np.linalg.norm(typical, axis=1) if degree == 2 else typical.max(axis=1)
+        if not (degree and degree > 0 and len(args) == 1):
+            return stretch
+        shaped = typical.reshape(node.atom.argument_shapes(rows.size, args)[0])
+        widening = self._units[node][rows] / np.abs(node.atom.value(shaped))
+        return stretch * np.fmax(np.nan_to_num(widening, posinf=1.0), 1.0) ** (1 / degree)

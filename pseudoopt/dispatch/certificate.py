@@ -9,6 +9,7 @@ import numpy as np
 
 from pseudoopt.analysis import quadratics
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.homogeneity import degree
 from pseudoopt.arrays import EPS, Array
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.task import Task
@@ -99,9 +100,17 @@ class Certificate:
         holds = linearised.value >= self._gap(linearised, level, is_final) and self.is_convex_at(
             level
         )
+        if not holds and self._is_of_degree_one:
+            # The tangent passes through the origin, where rounding would tip the test above.
+            is_above = self._region.support(-linearised.gradient, point.x) <= 0
+            holds = is_above and self.is_convex_at(level)
         if holds or (is_final and self._is_sum_of_squares(self._ratio.level(level))):
             self.bound = max(self.bound, level)
         return self.bound >= level
+
+    @cached_property
+    def _is_of_degree_one(self) -> bool:
+        return self._ratio is not None and all(degree(part) == 1 for part in self._ratio[:2])
 
     def _is_sum_of_squares(self, form: Form) -> bool:
         """Whether it is a quadratic that is nonnegative everywhere, as at an eigenvalue."""

@@ -32,8 +32,11 @@ class Sighting(NamedTuple):
 class Horizon:
     """`place` takes any vector to a feasible spot near it, or to one whose value is NaN."""
 
-    def __init__(self, place: Callable[[Array], Spot], trail: Sequence[Array]) -> None:
+    def __init__(
+        self, place: Callable[[Array], Spot], trail: Sequence[Array], farthest: float = math.inf
+    ) -> None:
         self._place, self._trail = place, trail  # earlier points, the start first
+        self._strides = _STRIDES[: np.searchsorted(_STRIDES, farthest, side="right")]
 
     def look_around(self, here: Spot, downhill: Array | None = None) -> Sighting:
         """Take steps of every length, along the way so far, downhill, and along the axes."""
@@ -64,14 +67,14 @@ class Horizon:
                 for cutoff in (0.2, 1e-2, 1e-6):
                     kept = np.where(np.abs(heading) > cutoff * largest(heading), heading, 0.0)
                     if np.count_nonzero(kept) not in counts:
-                        counts.add(np.count_nonzero(kept))
+                        counts.add(int(np.count_nonzero(kept)))
                         yield kept
         if here.x.size <= _MAX_AXES:
             yield from (*np.eye(here.x.size), *-np.eye(here.x.size))
 
     def _follow(self, here: Spot, direction: Array) -> Sighting:
         spots, best = [here], here
-        for stride in _STRIDES:
+        for stride in self._strides:
             spot = self._place(here.x + stride * direction)
             if spot.value == -math.inf and best is not here:
                 return Sighting(best, True)
@@ -81,6 +84,8 @@ class Horizon:
             spots.append(spot)
             if -math.inf < spot.value < best.value and self._is_real_gain(best, spot):
                 best = spot
+        if self._strides[-1] < 1e10:
+            return Sighting(best)
         earlier, later = np.diff([spot.value for spot in spots[-3:]])
         return Sighting(best, best is spots[-1] and later <= 0.5 * earlier < 0, spots)
 

@@ -20,7 +20,7 @@ _MAX_DENSE_ENTRIES = 20_000_000
 
 def fitted_multipliers(
     task: Task, objective: Form, requirements: Sequence[Requirement], x: Array
-) -> list[Array] | None:
+) -> Sequence[Array] | None:
     """One array for each requirement, or None if the fit does not explain the gradient."""
     forms, here = [r.form for r in requirements], task.at(x)
     if not forms or max(map(task.facts.smoothness, [objective, *forms])) > Smoothness.POINTED:

@@ -19,17 +19,23 @@ def at_pole(task: Task, start: Array, x: Array, bound: float) -> Finding | None:
     if ratio is None:
         return None
     before, now = task.at(start), task.at(x)
-    shrinkage = now.value(ratio.denominator) / before.value(ratio.denominator)
-    has_collapsed = shrinkage < _COLLAPSE
+    denominators, value = now.value(ratio.denominator), task.value(x)
+    has_collapsed = denominators < _COLLAPSE * before.value(ratio.denominator)
     if not has_collapsed.any():
         return None
+    is_largest = now.value(ratio.numerator) / denominators + ratio.offset >= value - 1e-3 * abs(
+        value
+    )
     reach = task.region.facts(thorough=True).range(ratio.denominator)
-    if not (has_collapsed & (reach.lo <= 0)).any():
+    if not (has_collapsed & is_largest & (reach.lo <= 0)).any():
         return None
-    value, midway = task.value(x), task.value(x + 1e-3 * (start - x))
-    if value < 0 and value < 10 * midway and max(bound, task.least) == -math.inf:
+    # Once the denominator is only rounding, so is any bound that was computed from it.
+    is_lost = (denominators < 1e-10 * now.magnitude(ratio.denominator)).any()
+    is_plunging = value < min(10 * task.value(x + 1e-3 * (start - x)), 0)
+    if is_plunging and task.least == -math.inf and (is_lost or bound == -math.inf):
         return Finding("unbounded", x, note="the denominator reaches zero")
-    if bound == -math.inf or _ignores_size(task, start, x, value):
+    has_settled = value - bound <= 2 * task.allowance(value) + task.floor(x)
+    if not has_settled or _ignores_size(task, start, x, value):
         return None
     return Finding("unattained", x, bound, "the denominator tends to zero")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pseudoopt.arrays import Array, dense, largest
+from pseudoopt.arrays import EPS, Array, dense, largest
 from pseudoopt.methods.interface import Point, Step, Steps
 from pseudoopt.methods.line_search import interpolating_search
 from pseudoopt.methods.quadratic_program import minimize_quadratic
@@ -38,7 +38,7 @@ class FaceNewton:
     def steps(self, point: Point, region: ConvexSet) -> Steps:
         self.has_converged = False
         while (direction := self.direction(point, region)) is not None:
-            end = region.project(point.x + direction)
+            end = _in_set(point.x + direction, region)
             direction = end - point.x
             slope = float(point.gradient @ direction)
             if not direction.any() or not slope < point.noise():
@@ -92,6 +92,17 @@ class FaceNewton:
         if point.objective.is_quadratic:
             self._constant_hessian = hessian
         return hessian
+
+
+def _in_set(x: Array, region: ConvexSet) -> Array:
+    """The projection, unless the rows hold to rounding: it would lift entries off their bounds."""
+    shape = region.polyhedron
+    assert shape is not None
+    clipped = np.clip(x, shape.lower, shape.upper)
+    excess = shape.rows @ clipped - shape.limits
+    excess = np.where(shape.is_equality, np.abs(excess), excess)
+    is_met = (excess <= 16 * EPS * (abs(shape.rows) @ np.abs(clipped))).all()
+    return clipped if is_met else region.project(x)
 
 
 def _symmetric(matrix: Array) -> Array:

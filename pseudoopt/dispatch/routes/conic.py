@@ -56,7 +56,9 @@ def _without_answer(task: Task, status: str, detail: str) -> Finding:
         return Finding("unbounded", feasibility.x)
     if feasibility.status != "solved":
         return Finding("failed", note=detail)
-    return checked_far_out(task, Finding("point", feasibility.x, task.least, detail))
+    return checked_far_out(
+        task, Finding("point", feasibility.x, task.least, f"the inner solver failed ({detail})")
+    )
 
 
 def checked_far_out(task: Task, finding: Finding) -> Finding:

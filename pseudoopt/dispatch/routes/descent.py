@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.homogeneity import is_scale_free
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import LevelObjective
@@ -128,7 +129,9 @@ class _Descent:
         return Finding("unattained" if runs_off else "point", point.x, bound, is_certified=True)
 
     def _horizon(self) -> Horizon:
-        return Horizon(self._place, [self.start.x, self._recent[0]])
+        # An iterative projection loses its way from very far off.
+        farthest = math.inf if self.region.is_closed_form else 10 if self.task.is_bounded else 1e10
+        return Horizon(self._place, [self.start.x, self._recent[0]], farthest)
 
     def _place(self, v: Array) -> Spot:
         self.task.loop.check_time()
@@ -179,9 +182,15 @@ class _Descent:
         level = point.value - task.allowance(point.value)
         if task.goal.needs_level and not certificate.is_convex_at(level):
             return Finding("local", point.x, finding.bound)
-        if task.is_bounded and task.goal.kind is not Kind.PSEUDOCONVEX:
+        # A ratio that ignores the point's size leaves a set around the origin as good as unbounded.
+        is_open = not task.is_bounded or self._surrounds_origin()
+        if not is_open and task.goal.kind is not Kind.PSEUDOCONVEX:
             return finding
         return Finding("exhausted", point.x)
+
+    def _surrounds_origin(self) -> bool:
+        ratio, origin = self.task.goal.ratio, np.zeros(self.start.x.size)
+        return bool(ratio and is_scale_free(ratio) and not self._place(origin).x.any())
 
     def _unfinished(self, point: Point, note: str = "rounding stopped the descent") -> Finding:
         if self.task.goal.kind is not Kind.UNPROVED:

@@ -4,10 +4,11 @@ and Schaible."""
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
-from pseudoopt.analysis.homogeneity import degree, is_cone
+from pseudoopt.analysis.homogeneity import enclosing_cone, is_scale_free
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.compiler.programs import Condition
@@ -42,6 +43,7 @@ class _Iteration:
         self.x, self.value, self.bound = x, task.value(x), task.least
         self.detail, self._reach = "", 10.0
         self._falls: list[float] = []  # of the rounds whose subproblem was unbounded
+        self._cone = enclosing_cone(task.programs) if is_scale_free(self.ratio) else None
         task.loop.best_x = x
 
     def run(self) -> Finding:
@@ -88,8 +90,13 @@ class _Iteration:
     def _round(self, level: float) -> None:
         task, before = self.task, self.x
         excess, weights = self._excess(level)
-        outcome = self._minimize(excess, self._normalisation())
+        is_on_cone = self._cone is task.programs
+        outcome = self._minimize(excess, self._normalisation() if is_on_cone else [])
         if outcome.status == "solved":
+            if self._cone and not is_on_cone and -1e-8 * outcome.unit < outcome.bound < 0:
+                # At the origin N − θD is zero, and rounding hides whether that is its least.
+                certified = self._cone.minimize(excess, self._normalisation(), self.x)
+                self.bound = max(self.bound, level if certified.bound >= 0 else -math.inf)
             least_share = (task.facts.range(self.ratio.denominator).lo / weights).min()
             if outcome.bound >= 0 or least_share > 0:
                 shortfall = outcome.bound / least_share if outcome.bound < 0 else 0.0
@@ -138,9 +145,6 @@ class _Iteration:
     def _normalisation(self) -> list[Condition]:
         """On a cone, N − θD is least at zero or without end, so fix the size of the point."""
         task, (numerator, denominator, _) = self.task, self.ratio
-        order = degree(denominator) if is_cone(task.region) else None
-        if order is None or order != degree(numerator):
-            return []
         here = task.at(self.x)
         if denominator.size > 1:
             denominator = denominator.premultiplied(1 / here.value(denominator)[None])
@@ -158,12 +162,12 @@ class _Iteration:
         return [Condition(move.shifted(-1.0)), Condition((-move).shifted(-1.0))]
 
     def _escape(self) -> Finding | None:
-        """Judge by the gains that ever larger boxes brought."""
-        if self._reach < _FARTHEST and not (len(self._falls) > 4 and self._is_diverging()):
+        """Judge by the gains that ever larger boxes brought, once they can grow no more."""
+        gains = [fall for fall in self._falls if fall > 0][-5:]
+        if len(gains) < 5 or (self._reach < _FARTHEST and self._falls[-1]):
             return None
-        if self._is_diverging() and self.bound == -math.inf:
-            return checked_far_out(self.task, Finding("point", self.x, self.bound, self.detail))
-        return Finding("unattained", self.x, self.bound) if self._reach >= _FARTHEST else None
-
-    def _is_diverging(self) -> bool:
-        return len(self._falls) > 1 and self._falls[-1] >= 0.9 * self._falls[-2] > 0
+        is_steady = all(later >= 0.9 * earlier for earlier, later in pairwise(gains))
+        if self.bound == -math.inf and (is_steady or gains[-1] > 1e3 * gains[0]):
+            return Finding("unbounded", self.x)
+        is_settling = gains[-1] < 1e-3 * gains[0]
+        return Finding("unattained", self.x, self.bound) if is_settling else None
