@@ -134,6 +134,13 @@ def test_armijos_second_outcome_is_unattained():
     assert problem.status == "unattained" and x.value > 10
 
 
+@pytest.mark.parametrize("method", ["gda", "maergoiz"])
+def test_a_leap_to_where_the_values_underflow_is_unattained(method):
+    problem, _ = started(lambda x: 1e8 * po.sum(po.exp(x)), np.array([3.0, -2, 1]))
+    problem.solve(method)
+    assert problem.status == "unattained"
+
+
 def test_armijos_counterexample_is_not_optimal():
     (problem, _), seen = started(lambda x: po.exp(x[0]) - x[1] ** 2, np.zeros(2)), []
     problem.solve("armijo", callback=seen.append)

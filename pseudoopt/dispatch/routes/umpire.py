@@ -109,8 +109,9 @@ class Umpire:
         tol = max(task.settings.tol / 10, 1e-15)
         settings = replace(task.settings, method="auto", options={}, tol=tol)
         aside = Task(task.model, task.goal, settings, task.loop.aside())
-        # Past a diverging run's best point, no solver could find its way back.
-        aside.hint = task.loop.best_x
+        # A wild step can land where the values underflow, and an asymptote looks like a minimum.
+        # Only a local search needs to stay near the method's own point.
+        aside.hint = self._start.x if self._is_proved else task.loop.best_x
         self._reference = found = self._referee(aside)
         self._is_proved = self._is_proved and found.kind != "local" and found.x is not None
         if found.x is not None and found.kind not in _ENDLESS:
