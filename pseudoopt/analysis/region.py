@@ -73,6 +73,7 @@ class Region:
         self.unproved: list[Requirement] = []
         self.is_plainly_empty = bool((self.lower > self.upper).any())
         self._facts: dict[bool, Facts] = {}
+        self._provers: dict[Form, Facts] = {}
 
         domains = domains_of([objective, *(r.form for r in requirements)])
         for requirement in requirements:
@@ -110,6 +111,7 @@ class Region:
                 self.proofs.append(_proof(facts, requirement, rewritten))
             for piece in rewritten:
                 self._add(requirement, piece.condition)
+                self._provers[piece.condition.form] = facts
         return left
 
     def _add(self, requirement: Requirement, condition: Condition) -> None:
@@ -177,7 +179,9 @@ class Region:
         ]
         lower, upper = self.lower.copy(), self.upper.copy()
         knowledge = facts or self.facts()
-        return Programs(self.graph, knowledge, lower, upper, conditions, objectives, solver)
+        programs = Programs(self.graph, knowledge, lower, upper, conditions, objectives, solver)
+        programs.provers = self._provers
+        return programs
 
 
 def domains_of(forms: Sequence[Form]) -> list[Requirement]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -41,6 +41,8 @@ class Programs:
         self.graph, self.knowledge, self.solver = graph, knowledge, solver
         self.lower, self.upper, self.conditions = lower, upper, list(conditions)
         self._objectives = objectives
+        # What proved a condition convex, where that may be more than `knowledge` holds.
+        self.provers: Mapping[Form, Knowledge] = {}
 
     @cached_property
     def sizes(self) -> Array:
@@ -98,10 +100,12 @@ class Programs:
         point = np.clip(sizes, self.lower, self.upper) if reference is None else reference
         # Measured from the reference, terms that cancel there cost the solver no digits.
         centre = np.zeros(sizes.size) if reference is None else reference
-        translation = Translation(self.graph, self.knowledge, sizes, point, centre)
+        translation = Translation(self.graph, sizes, point, centre)
         constraints, all_units = [], []
         for form, equality in conditions:
-            expression, units = translation.upper_model(form)
+            expression, units = translation.upper_model(
+                form, self.provers.get(form, self.knowledge)
+            )
             constraints.append(expression == 0 if equality else expression <= 0)
             all_units.append(units)
         z, fixed = translation.scaled_unknowns, self.lower == self.upper
@@ -131,8 +135,12 @@ class Programs:
         ]
         translation, constraints, units = self.translate(merged, reference)
         cp, varying = translation.cp, objective.shifted(-objective.offset)
-        unit = None if reference is None else translation.size_at_reference(varying)
-        expression, (unit,) = translation.upper_model(varying, unit)
+        unit = (
+            None
+            if reference is None
+            else translation.size_at_reference(self.knowledge.disciplined(varying))
+        )
+        expression, (unit,) = translation.upper_model(varying, self.knowledge, unit)
         # The zero term keeps unknowns that appear nowhere else in the program.
         cost = cp.sum(expression) + 0 * cp.sum(translation.scaled_unknowns)
         problem = cp.Problem(cp.Minimize(cost), constraints + translation.definitions)

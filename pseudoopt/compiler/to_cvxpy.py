@@ -42,14 +42,12 @@ class Knowledge(Protocol):
 class Translation:
     """CVXPY expressions for forms, with the constraints that define their nodes."""
 
-    def __init__(
-        self, graph: Graph, knowledge: Knowledge, sizes: Array, reference: Array, centre: Array
-    ) -> None:
+    def __init__(self, graph: Graph, sizes: Array, reference: Array, centre: Array) -> None:
         """The unknowns are `centre + sizes·scaled_unknowns`, and `reference` is a typical point."""
         import cvxpy
 
         self._at_centre = Snapshot(graph.unknowns, centre)
-        self.cp, self._graph, self._knowledge = cvxpy, graph, knowledge
+        self.cp, self._graph = cvxpy, graph
         self._snapshot = Snapshot(graph.unknowns, reference)
         self.scaled_unknowns = cvxpy.Variable(graph.unknowns.size)
         self.definitions: list[Any] = []
@@ -62,18 +60,19 @@ class Translation:
         """The unknowns, after a solve."""
         return self._at_centre.x + self._units[self._graph.unknowns] * self.scaled_unknowns.value
 
-    def upper_model(self, form: Form, unit: Array | float | None = None) -> tuple[Any, Array]:
+    def upper_model(
+        self, form: Form, knowledge: Knowledge, unit: Array | float | None = None
+    ) -> tuple[Any, Array]:
         """An affine expression that can come down to a convex `form` / units, and those units."""
-        form = self._knowledge.disciplined(form)
+        form = knowledge.disciplined(form)
         units = self._largest_terms(form) if unit is None else filled(unit, form.size)
         expression = self._affine(form, True, units)
         while self._pending:
-            self._define(*self._pending.pop())
+            self._define(knowledge, *self._pending.pop())
         return expression, units
 
     def size_at_reference(self, form: Form) -> float:
         """How large a scalar form's varying terms are near the reference point."""
-        form = self._knowledge.disciplined(form)
         terms = [
             coefficient.absolute().apply(np.abs(self._snapshot.value(node.form())))[0]
             for node, coefficient in form.terms.items()
@@ -156,17 +155,17 @@ class Translation:
             defined[rows] = True
             self._pending.append((node, from_above, rows))
 
-    def _define(self, node: Node, from_above: bool, rows: Array) -> None:
+    def _define(self, knowledge: Knowledge, node: Node, from_above: bool, rows: Array) -> None:
         cp, atom = self.cp, node.atom
         args = self._graph.arguments_at(node, rows) if atom.is_rowwise else node.args
         shapes = atom.argument_shapes(rows.size, args)
-        ranges = self._knowledge.argument_ranges(args, shapes)
-        args = tuple(map(self._knowledge.disciplined, args))
+        ranges = knowledge.argument_ranges(args, shapes)
+        args = tuple(map(knowledge.disciplined, args))
         stretch = self._argument_stretch(node, args, rows)
         operands = []
         for arg, shape in zip(args, shapes, strict=True):
             units = np.repeat(stretch, arg.size // stretch.size)
-            operand = self._affine(arg, self._knowledge.convex_rows(arg), units)
+            operand = self._affine(arg, knowledge.convex_rows(arg), units)
             operands.append(cp.reshape(operand, shape, "C") if len(shape) == 2 else operand)
         axis = 1 if len(shapes[0]) == 2 else None
         value = atom.to_cvxpy(Conic(cp, from_above, ranges, axis), *operands)

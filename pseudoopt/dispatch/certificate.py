@@ -9,7 +9,7 @@ import numpy as np
 
 from pseudoopt.analysis import quadratics
 from pseudoopt.analysis.goal import Kind
-from pseudoopt.analysis.homogeneity import degree
+from pseudoopt.analysis.homogeneity import degree, is_scale_free
 from pseudoopt.arrays import EPS, Array
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.task import Task
@@ -64,11 +64,17 @@ class Certificate:
             return None
         allowance = self._task.allowance(point.value)
         self.is_met = self._proves(point, allowance, is_final=True)
-        if self.is_met or self._ratio is None or not allowance:
+        if self.is_met or self._ratio is None or not allowance or self.is_flat_through_origin():
             return None
         if self._linear_gap(point) == math.inf or not self.is_convex_at(point.value - allowance):
             return None
         return self._descend_on_level(point, point.value - allowance)
+
+    def is_flat_through_origin(self) -> bool:
+        """Whether the ratio ignores the point's size, and N − θD is zero at a point of the set."""
+        if self._ratio is None or not is_scale_free(self._ratio):
+            return False
+        return not self._region.project(np.zeros(self._task.graph.unknowns.size)).any()
 
     def loosen(self, point: Point) -> None:
         """Settle for a wider gap than was asked for."""

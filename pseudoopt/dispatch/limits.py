@@ -19,18 +19,19 @@ _MAX_DOUBLINGS = 200
 def through_outer(task: Task, finding: Finding) -> Finding:
     """Restate a finding about the core for the objective: exp(−x) has a bound, and log(x) none."""
     outer, x = task.goal.outer, finding.x
-    if not outer.stages or x is None:
+    if not outer.is_curved() or x is None:
         return finding
     if finding.kind == "unbounded" and outer(-math.inf) > -math.inf:
         return _near_limit(task, finding)
-    if finding.kind in ("point", "exhausted", "unattained") and task.goal.has_certificate():
-        value = task.value(x)
-        lowest = max(finding.bound, task.least)
-        if outer(value) == -math.inf or (
-            outer(lowest) == -math.inf and value - lowest <= task.floor(x)
-        ):
-            return Finding("unbounded", x)
-    return finding
+    if finding.kind == "unbounded" or outer(max(finding.bound, task.least)) > -math.inf:
+        return finding
+    # With no bound in the way, an answer within rounding of the outer pole has reached it.
+    value = task.value(x)
+    return (
+        Finding("unbounded", x)
+        if math.isfinite(value) and outer(value - task.floor(x)) == -math.inf
+        else finding
+    )
 
 
 def first_settled(task: Task, here: Spot, seen: Sighting, first_value: float) -> Array | None:
@@ -59,4 +60,4 @@ def _near_limit(task: Task, finding: Finding) -> Finding:
         if outcome.status == "solved" and task.violation(outcome.x, task.region.proved) <= FEASIBLE:
             is_enough = task.value(outcome.x) <= max(level, task.value(x))
             x = outcome.x if is_enough or math.isnan(task.value(x)) else x
-    return replace(finding, kind="unattained", x=x)
+    return replace(finding, kind="unattained", x=x, note=finding.note and "the point nears a pole")

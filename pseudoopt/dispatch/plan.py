@@ -158,18 +158,14 @@ def _conic_plan(task: Task, reason: str) -> Plan:
 
 
 def _named_conic(task: Task, name: str) -> Plan:
-    goal = task.goal
-    able: dict[str, Route] = {}
-    if task.is_conic and goal.kind not in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
-        able["bisection"] = bisect
-        if goal.has_certificate():
-            able["dinkelbach"] = solve_convex if goal.kind is Kind.CONVEX else solve_ratio
-        if goal.kind is Kind.CONVEX or task.is_linear:
-            able["conic"] = _conic_plan(task, "").route
+    goal, able = task.goal, task.conic_methods()
     if name not in able:
         why = f"the objective is {goal.kind.value}" if task.is_conic else "CVXPY cannot express it"
         raise ModelError(
             f"The method {name!r} cannot serve this model: {why}. "
             f"Use {' or '.join(['auto', *able])}."
         )
-    return Plan(name, "you asked for it", able[name])
+    route: Route = bisect if name == "bisection" else _conic_plan(task, "").route
+    if name == "dinkelbach" and goal.ratio is not None:
+        route = solve_ratio
+    return Plan(name, "you asked for it", route)

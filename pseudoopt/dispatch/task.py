@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Goal
+from pseudoopt.analysis.goal import Goal, Kind
 from pseudoopt.analysis.region import Requirement, build_polyhedron
 from pseudoopt.arrays import Array, largest
 from pseudoopt.compiler.objective import TapeObjective
@@ -96,6 +96,14 @@ class Task:
         """Whether it is affine, or affine over affine, on a polyhedron."""
         is_affine = all(form.is_affine and expanded(form) for form in self.goal.parts())
         return is_affine and all(piece.explicit for piece in self.region.pieces)
+
+    def conic_methods(self) -> list[str]:
+        """The names of those that can serve the goal."""
+        goal = self.goal
+        if not self.is_conic or goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
+            return []
+        is_one_program = goal.kind is Kind.CONVEX or (self.is_linear and goal.is_one_ratio())
+        return ["dinkelbach"] * goal.has_certificate() + ["bisection"] + ["conic"] * is_one_program
 
     @cached_property
     def is_bounded(self) -> bool:

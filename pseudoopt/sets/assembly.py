@@ -10,9 +10,10 @@ import numpy as np
 from pseudoopt.arrays import Array, dense
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.sets.affine import AffineSubspace
-from pseudoopt.sets.balls import EuclideanBall
+from pseudoopt.sets.balls import EuclideanBall, TaxicabBall
 from pseudoopt.sets.box import Box, box_support
 from pseudoopt.sets.box_row import BoxRow
+from pseudoopt.sets.boxed_taxicab import BoxedTaxicabBall
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.cut import CutSet
 from pseudoopt.sets.polyhedron import Polyhedron
@@ -104,6 +105,7 @@ def _factors(
     for component in _components(polyhedron, curved):
         rows = np.array([index for index in component if index < count], dtype=int)
         blocks = [curved[index - count] for index in component if index >= count]
+        blocks = [_within_box(block, polyhedron) for block in blocks]
         if any(not _is_inside_box(block, polyhedron) for block in blocks):
             return None
         if len(component) == 1:
@@ -130,6 +132,16 @@ def _factors(
             weights = weight[mine].reshape(columns.shape)
             factors.append((columns.ravel(), _box_rows(polyhedron, alike, columns, weights)))
     return factors + _batched(lone_curved)
+
+
+def _within_box(block: Curved, box: Polyhedron) -> Curved:
+    """The block cut by the box, where that has a closed form too."""
+    entries, ball, least, most = block
+    if not isinstance(ball, TaxicabBall) or len(ball.center) > 1:
+        return block
+    lower, upper = box.lower[entries], box.upper[entries]
+    boxed = BoxedTaxicabBall(ball.center[0], ball.radius.item(), ball.weights[0], lower, upper)
+    return Curved(entries, boxed, np.maximum(least, lower), np.minimum(most, upper))
 
 
 def _is_inside_box(block: Curved, box: Polyhedron) -> bool:

@@ -23,6 +23,7 @@ LIMITS = {
     "long": lambda m, w, total: [w >= 0],
     "sectors": lambda m, w, t: [w >= 0, w <= 0.3 * t, m.sum(w[:4]) <= 0.4 * t, w[7] >= 0.1 * t],
     "leverage": lambda m, w, total: [m.norm1(w) <= 1.3 * total],
+    "turnover": lambda m, w, t: [w >= 0, w <= 0.2 * t, m.norm1(w - t / 8) <= 0.5 * t],
     "spread": lambda m, w, total: [w >= 0, m.norm(w) <= 0.42 * total],
 }
 
@@ -65,7 +66,7 @@ def test_a_conic_method_by_name(method, risk):
 
 
 def test_a_method_that_cannot_serve_names_those_that_can():
-    with pytest.raises(po.ModelError, match="auto or bisection or dinkelbach"):
+    with pytest.raises(po.ModelError, match="auto or dinkelbach or bisection"):
         portfolio(RISKS["absolute"], LIMITS["long"]).solve(method="conic")
 
 
@@ -97,6 +98,32 @@ def test_a_cut_off_relaxation_gives_its_bound():
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():
     x, y = po.Variable(), po.Variable()
     assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)
+
+
+@pytest.mark.parametrize("risk", ["deviation", "absolute"])
+def test_a_budget_that_need_not_be_spent_changes_no_ratio(risk):
+    w = po.Variable(8, nonneg=True)
+    problem = po.Problem(po.Maximize(MEAN @ w / RISKS[risk](po, w)), [po.sum(w) <= 1])
+    problem.solve()
+    assert_proved(problem, best_by_hand(RISKS[risk], LIMITS["long"]))
+
+
+def test_a_term_that_vanishes_at_the_start_does_not_stall_the_solver():
+    random = np.random.default_rng(2)
+    tilt, x, y = random.normal(size=(2, 10)), po.Variable(10), cp.Variable(10)
+    ratio = po.min(x + 1.5) / (po.sum((tilt @ x) ** 4) + 0.1)
+    problem = po.Problem(po.Maximize(ratio), [po.norm1(x) <= 1])
+    value = problem.solve()
+    assert problem.status == "optimal"
+    surplus = cp.min(y + 1.5) - value * (cp.sum((tilt @ y) ** 4) + 0.1)
+    assert abs(cp.Problem(cp.Maximize(surplus), [cp.norm1(y) <= 1]).solve("CLARABEL")) < 1e-6
+
+
+def test_a_start_where_every_value_underflows_is_no_optimum():
+    x = po.Variable(3, value=[-2e9, -1e7, -3e8])
+    problem = po.Problem(po.Minimize(po.sum(po.exp(x))))
+    problem.solve()
+    assert problem.status == "unattained"
 
 
 def test_an_inner_solver_that_fails_is_reported(monkeypatch):

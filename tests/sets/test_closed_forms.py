@@ -9,6 +9,7 @@ from pseudoopt.sets.affine import AffineSubspace
 from pseudoopt.sets.balls import EuclideanBall, TaxicabBall
 from pseudoopt.sets.box import Box
 from pseudoopt.sets.box_row import BoxRow
+from pseudoopt.sets.boxed_taxicab import BoxedTaxicabBall
 from pseudoopt.sets.cone import SecondOrderCone
 from pseudoopt.sets.ellipsoid import Ellipsoid
 from pseudoopt.sets.log_sum import LogSumSet
@@ -72,6 +73,14 @@ CASES = {
     "balls": (
         lambda s: EuclideanBall(s * in_two(C), s * RADII),
         lambda x: [cp.norm(in_two(x - C), axis=1) <= RADII],
+    ),
+    "l1 ball in a box": (
+        lambda s: BoxedTaxicabBall(s * C, 6 * s, W, s * (C * 0.8 - 0.1), s * (C * 0.8 + 0.9)),
+        lambda x: [W @ cp.abs(x - C) <= 6, x >= C * 0.8 - 0.1, x <= C * 0.8 + 0.9],
+    ),
+    "small l1 ball in a box": (
+        lambda s: BoxedTaxicabBall(s * C, s, W, s * (C - 0.1), s * (C + np.inf)),
+        lambda x: [W @ cp.abs(x - C) <= 1, x >= C - 0.1],
     ),
     "l1 ball": (lambda s: TaxicabBall(s * C, 2 * s, W), lambda x: [W @ cp.abs(x - C) <= 2]),
     "l1 balls": (

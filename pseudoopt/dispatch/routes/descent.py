@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from pseudoopt.analysis.goal import Kind
-from pseudoopt.analysis.homogeneity import is_scale_free
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import LevelObjective
@@ -50,11 +49,15 @@ class _Descent:
     def __init__(self, task: Task, region: ConvexSet) -> None:
         self.task, self.region, (self.objective, self.method) = task, region, task.tape
         find_start(task, self._takes_start)
+        if task.hint is not None and not (self.start.value or self.start.squared_slope):
+            task.hint = None  # it may be underflow, where nothing can be learnt
+            find_start(task, self._takes_start)
         task.inside = task.loop.best_x = self.start.x
         if task.goal.needs_level:
             self.start = self._with_negative_numerator(self.start)
         self.certificate = Certificate(task, region, self.start)
         self._steps_left = _MAX_STEPS_BEFORE_CONIC if task.is_conic else _MAX_STEPS
+        self._last_evaluation = self.objective.evaluations + 2 * self._steps_left
         self._is_alarmed = False
         self._recent: list[Array] = [self.start.x] * 2
         self._calibrate(self.start)
@@ -86,6 +89,8 @@ class _Descent:
         self._steps_left -= 1
         if self.certificate.is_worth_stopping(point):
             return True
+        if self.objective.evaluations > self._last_evaluation:  # line searches that keep failing
+            self._steps_left = 0
         self._is_alarmed = abs(point.value) < self._tiny or point.value < self._huge
         if self._steps_left % 8 == 0:
             self._recent = [self._recent[1], point.x]
@@ -183,14 +188,10 @@ class _Descent:
         if task.goal.needs_level and not certificate.is_convex_at(level):
             return Finding("local", point.x, finding.bound)
         # A ratio that ignores the point's size leaves a set around the origin as good as unbounded.
-        is_open = not task.is_bounded or self._surrounds_origin()
+        is_open = not task.is_bounded or certificate.is_flat_through_origin()
         if not is_open and task.goal.kind is not Kind.PSEUDOCONVEX:
             return finding
         return Finding("exhausted", point.x)
-
-    def _surrounds_origin(self) -> bool:
-        ratio, origin = self.task.goal.ratio, np.zeros(self.start.x.size)
-        return bool(ratio and is_scale_free(ratio) and not self._place(origin).x.any())
 
     def _unfinished(self, point: Point, note: str = "rounding stopped the descent") -> Finding:
         if self.task.goal.kind is not Kind.UNPROVED:

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.finite_sum import RowSumObjective, sums_over_rows
@@ -34,7 +33,7 @@ def check_serves(task: Task, name: str) -> None:
         able = [other for other in PUBLISHED if not _obstacle(task, other)]
         raise ModelError(
             f"The method {name!r} cannot serve this model: it {why}. "
-            f"Use one of {', '.join(['auto', *able, *_conic_methods(task)])}."
+            f"Use one of {', '.join(['auto', *able, *task.conic_methods()])}."
         )
 
 
@@ -56,14 +55,6 @@ def _obstacle(task: Task, name: str) -> str:
             f"{task.model.expression} has none"
         )
     return ""
-
-
-def _conic_methods(task: Task) -> list[str]:
-    goal = task.goal
-    if not task.is_conic or goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
-        return []
-    is_one_program = goal.kind is Kind.CONVEX or task.is_linear
-    return ["dinkelbach"] * goal.has_certificate() + ["bisection"] + ["conic"] * is_one_program
 
 
 def run_published(task: Task, referee: Callable[[Task], Finding]) -> Finding:
