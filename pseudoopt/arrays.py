@@ -44,7 +44,10 @@ def filled(value: Numeric, size: int) -> Array:
 def product(matrix: Matrix, columns: Array) -> Array:
     """matrix @ columns, by picking if each column has one entry, as when a Hessian is formed."""
     count = columns.shape[1]
-    if count > 30 and not is_sparse(matrix) and np.count_nonzero(columns[:, 0]) == 1:
+    is_large = min(count, matrix.shape[0]) > 30 and not is_sparse(matrix)
+    if is_large and np.count_nonzero(columns) == count:
+        if len(columns) == count and columns.diagonal().all():
+            return matrix * columns.diagonal()
         column, row = np.nonzero(columns.T)
         if np.array_equal(column, np.arange(count)):
             return matrix.take(row, axis=1) * columns[row, column]

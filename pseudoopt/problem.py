@@ -31,7 +31,7 @@ class Problem:
             )
         self._objective, self._constraints = objective, _flattened(constraints)
         self._model: Model | None = None
-        self._settings = Settings()
+        self._choice: dict[str, Any] = {}  # the last solve's method and solver
         self._result: Result | None = None
 
     @property
@@ -127,7 +127,7 @@ class Problem:
 
     def _keep(self, solve: Solve, settings: Settings) -> None:
         self._result = result = solve.result
-        self._settings = Settings(settings.method, solver=settings.solver)
+        self._choice = {"method": settings.method, "solver": settings.solver}
         has_answer = result.value is not None  # without one, the user's start is worth keeping
         for variable, value in result.values.pairs() if has_answer else ():
             variable.stored = None if value is None else np.array(value)
@@ -148,7 +148,7 @@ class Problem:
     def explain(self) -> str:
         """The proof as an indented tree, then the set and the method, with reasons."""
         with np.errstate(all="ignore"):
-            text = explanation.explain(self._analysed(), self._settings)
+            text = explanation.explain(self._analysed(), Settings(**self._choice))
         if self._result is None:
             return text
         return f"{text}\nLast solve: {self.status} by {self._result.method}. {self._result.message}"

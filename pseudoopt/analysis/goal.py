@@ -74,7 +74,18 @@ class Goal:
 
     def parts(self) -> tuple[Form, ...]:
         """The numerator and the denominator of one ratio, or else the core alone."""
-        return self.ratio[:2] if self.ratio and self.is_one_ratio() else (self.core,)
+        return self.ratio[:2] if self.ratio and self.is_one_ratio() else self._convex_parts
+
+    @cached_property
+    def _convex_parts(self) -> tuple[Form, ...]:
+        """A convex quotient is quicker to evaluate in two parts as well."""
+        node = next(iter(self.core.terms), None)
+        if self.kind is Kind.CONVEX and node and isinstance(node.atom, Divide) and node.size == 1:
+            is_bare = len(self.core.terms) == 1 and self.core.terms[node].weight_span() == (1, 1)
+            top, bottom = node.args
+            if is_bare and not top.is_affine and self.facts.range(bottom).lo[0] >= 0:
+                return top, bottom
+        return (self.core,)
 
     def blocker(self) -> str:
         facts = Facts(self.facts.graph, self.facts.ranges.without_solves())

@@ -219,16 +219,19 @@ def _root(facts: Facts, form: Form) -> Form:
 
 def squares(graph: Graph, ratio: Ratio) -> Ratio | None:
     """The square of a ratio of two Euclidean norms, whose level functions are quadratic."""
-    parts = []
-    for part in ratio[:2]:
-        term = single_term(graph, part)
-        if term is None or part.has_offset():
-            return None
-        if isinstance(term.atom, PNorm) and term.atom.p == 2:
-            square = graph.apply(SumSquares(), term.args, part.size)
-        elif isinstance(term.atom, Power) and term.atom.p == 0.5:
-            square = term.args[0]
-        else:
-            return None
-        parts.append(square.scaled(term.weight * np.abs(term.weight)))
-    return Ratio(*parts)
+    numerator, denominator = (square_of(graph, part) for part in ratio[:2])
+    return numerator and denominator and Ratio(numerator, denominator)
+
+
+def square_of(graph: Graph, form: Form) -> Form | None:
+    """form·|form|, for a multiple of a Euclidean norm or of a square root."""
+    term = single_term(graph, form)
+    if term is None or form.has_offset():
+        return None
+    if isinstance(term.atom, PNorm) and term.atom.p == 2:
+        square = graph.apply(SumSquares(), term.args, form.size)
+    elif isinstance(term.atom, Power) and term.atom.p == 0.5:
+        square = term.args[0]
+    else:
+        return None
+    return square.scaled(term.weight * np.abs(term.weight))

@@ -94,7 +94,7 @@ class MatrixProduct(Linear):
 
     def _times(self, matrix: Matrix, flat: Array) -> Array:
         if self.count == 1:
-            return matrix @ flat
+            return matrix.dot(flat)
         if self.on_rows:
             return (matrix @ flat.reshape(self.count, -1).T).T.ravel()
         return (matrix @ flat.reshape(-1, self.count)).ravel()

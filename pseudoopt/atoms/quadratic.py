@@ -32,13 +32,13 @@ class SumSquares(Reduction):
     is_quadratic = is_sum_of_squares = True
 
     def value(self, x: Array) -> Numeric:
-        return x @ x if x.ndim == 1 else np.vecdot(x, x)
+        return x.dot(x) if x.ndim == 1 else np.vecdot(x, x)
 
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
         return (2 * x,)
 
     def pull_back(self, adjoint: Numeric, memo: Any, x: Array) -> tuple[Any, ...]:
-        return (per_row(2 * adjoint) * x,)
+        return (x * (2 * adjoint if x.ndim == 1 else per_row(2 * adjoint)),)
 
     def hessian_product(
         self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
@@ -113,8 +113,8 @@ class Quadratic(Reduction):
 
     def forward(self, x: Array) -> tuple[Numeric, Any]:
         if x.ndim == 1:
-            image = self.matrix @ x
-            return x @ image, image
+            image = self.matrix.dot(x)
+            return x.dot(image), image
         image = (self.matrix @ x.T).T
         return np.vecdot(x, image), image
 
@@ -122,7 +122,7 @@ class Quadratic(Reduction):
         return (2 * memo,)
 
     def pull_back(self, adjoint: Numeric, memo: Any, x: Array) -> tuple[Any, ...]:
-        return (per_row(2 * adjoint) * memo,)
+        return (memo * (2 * adjoint if memo.ndim == 1 else per_row(2 * adjoint)),)
 
     def hessian_product(
         self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]

@@ -59,6 +59,7 @@ class LevelObjective(Objective):
 
     def from_ratio(self, point: Point) -> Point:
         numerator, denominator = point.state.outputs
+        self.cancelled = self.cancelled or abs(float(numerator))
         return Point(point.x, float(numerator - self._level * denominator), self, point.state)
 
     def gradient(self, point: Point) -> Array:

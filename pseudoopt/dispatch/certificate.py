@@ -10,16 +10,17 @@ import numpy as np
 from pseudoopt.analysis import quadratics
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.homogeneity import degree, is_scale_free
+from pseudoopt.analysis.ratios import square_of
 from pseudoopt.arrays import EPS, Array
+from pseudoopt.atoms.arithmetic import product_of
 from pseudoopt.compiler.objective import LevelObjective
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import Form
 from pseudoopt.methods.interface import Point
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
 
 _MAX_LEVEL_STEPS = 200
-_MAX_EIGEN_SIZE = 600
+_MAX_EIGEN_SIZE, _MAX_MULTIPLIED_OUT = 600, 200
 _CHEAP_TAPE = 3000  # entries of all its nodes
 
 
@@ -32,7 +33,7 @@ class Certificate:
         self._is_provable = task.goal.kind in (Kind.CONVEX, Kind.RATIO)
         self._is_cheap = sum(node.size for node in self._objective.tape.nodes) < _CHEAP_TAPE
         # The gap falls as the root of the change. Where steps are cheap, do not look too early.
-        self._gate = task.settings.tol * (1e-3 if self._is_cheap else 1.0)
+        self._gate = task.settings.tol * (1e-4 if self._is_cheap else 1.0)
         self._previous = start.value
         self._rest = self._failures = 0
         self.bound, self.is_met = -math.inf, False
@@ -81,6 +82,8 @@ class Certificate:
         self.bound = max(self.bound, self._task.least)
         if self._ratio is None or self.is_met:
             return
+        if self.bound == -math.inf and self._linear_gap(point) == math.inf:
+            return
         allowance = max(self._task.allowance(point.value), 0.05 * self._task.floor(point.x))
         for widening in 10.0 ** np.arange(7):
             if self._proves(point, float(widening * allowance), is_final=True):
@@ -110,7 +113,7 @@ class Certificate:
             # The tangent passes through the origin, where rounding would tip the test above.
             is_above = self._region.support(-linearised.gradient, point.x) <= 0
             holds = is_above and self.is_convex_at(level)
-        if holds or (is_final and self._is_sum_of_squares(self._ratio.level(level))):
+        if holds or (is_final and self._holds_everywhere(level)):
             self.bound = max(self.bound, level)
         return self.bound >= level
 
@@ -118,10 +121,18 @@ class Certificate:
     def _is_of_degree_one(self) -> bool:
         return self._ratio is not None and all(degree(part) == 1 for part in self._ratio[:2])
 
-    def _is_sum_of_squares(self, form: Form) -> bool:
-        """Whether it is a quadratic that is nonnegative everywhere, as at an eigenvalue."""
-        is_small = self._task.graph.unknowns.size <= _MAX_EIGEN_SIZE
-        whole = quadratics.polynomial(self._task.graph, form) if is_small else None
+    def _holds_everywhere(self, level: float) -> bool:
+        """Whether the level holds on the whole space, as a quadratic that is never negative.
+
+        That bounds an eigenvalue, and a Sharpe ratio with no limit on short sales.
+        """
+        graph, ratio = self._task.graph, self._ratio
+        if ratio is None or graph.unknowns.size > _MAX_MULTIPLIED_OUT:
+            return False
+        form, square = ratio.level(level), square_of(graph, ratio.denominator)
+        if square is not None and ratio.numerator.is_affine and level < 0:
+            form = square.scaled(level * level) - product_of(graph, *[ratio.numerator] * 2)
+        whole = quadratics.polynomial(graph, form)
         return whole is not None and whole.sign() > 0
 
     def _linear_gap(self, point: Point) -> float:

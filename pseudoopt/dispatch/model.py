@@ -53,6 +53,7 @@ class Model:
                 self.goal = self.goal.over(self.region.facts())
             else:
                 self.goal = find_goal(self.region, self.objective, self.sense)
+                self.goal.parts()  # it may read ranges too
                 rests_on_set = self.goal.smoothness or self.goal.facts.ranges.was_consulted()
                 self._goal_is_lasting = not (rests_on_set or self.expression.has_parameters)
         self._is_analysed = True

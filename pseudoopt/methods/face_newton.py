@@ -8,7 +8,7 @@ import numpy as np
 
 from pseudoopt.arrays import EPS, Array, dense, largest
 from pseudoopt.methods.interface import Point, Step, Steps
-from pseudoopt.methods.line_search import interpolating_search
+from pseudoopt.methods.line_search import interpolating_search, secant_search
 from pseudoopt.methods.quadratic_program import minimize_quadratic
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
@@ -16,6 +16,8 @@ from pseudoopt.sets.polyhedron import Polyhedron
 WHOLE_HESSIAN_UP_TO = 600
 MAX_FACTORISED = 2000
 _MAX_DENSE_ENTRIES = 20_000_000
+_EXACT_SEARCH_FROM = 100  # entries, from which an evaluation is nothing beside a Newton step
+_BLUR = 1e4
 _MAX_CONJUGATE_STEPS = 500
 
 
@@ -41,14 +43,21 @@ class FaceNewton:
             end = _in_set(point.x + direction, region)
             direction = end - point.x
             slope = float(point.gradient @ direction)
-            if not direction.any() or not slope < point.noise():
+            # An ill-conditioned value has rounding far above its last digit. It must not veto a
+            # step that promises less than that, since the gradient still gains by it.
+            blur = _BLUR * point.noise()
+            if not direction.any() or not slope < blur:
                 return
-            found = interpolating_search(point, direction, min(slope, 0.0), point.value, end)
+            reference = point.value + blur * (self._is_exact and -slope <= blur)
+            found = interpolating_search(point, direction, min(slope, 0.0), reference, end)
             if found is None:
                 return
+            if point.x.size >= _EXACT_SEARCH_FROM and -slope > 1e3 * blur:
+                longest = _longest(point.x, direction, region)
+                found = secant_search(point, direction, *found, longest)
             point, length = found
             yield Step(point, length, abs(slope) / float(np.linalg.norm(direction)))
-            if self._is_exact and abs(slope) <= point.noise():
+            if self._is_exact and -slope <= 1e-2 * blur:
                 self.has_converged = True
                 return
 
@@ -92,6 +101,15 @@ class FaceNewton:
         if point.objective.is_quadratic:
             self._constant_hessian = hessian
         return hessian
+
+
+def _longest(x: Array, direction: Array, region: ConvexSet) -> float:
+    """How many times the direction fits inside the polyhedron."""
+    shape = region.polyhedron
+    assert shape is not None
+    room = np.concatenate([shape.upper - x, x - shape.lower, shape.limits - shape.rows @ x])
+    rise = np.concatenate([direction, -direction, (shape.rows @ direction) * ~shape.is_equality])
+    return float(np.clip((room[rise > 0] / rise[rise > 0]).min(initial=np.inf), 1.0, 100.0))
 
 
 def _in_set(x: Array, region: ConvexSet) -> Array:

@@ -14,6 +14,7 @@ class Objective:
     """A function to minimise. Outside its domain, the value or the gradient is not finite."""
 
     evaluations = 0
+    cancelled = 0.0  # the size of terms known to cancel in the value
     is_quadratic = False  # if so, the Hessian is the same everywhere
 
     def at(self, x: Array) -> Point:
@@ -54,7 +55,7 @@ class Point:
 
     def noise(self) -> float:
         """A change in the value that rounding alone could make."""
-        return 8 * EPS * abs(self.value)
+        return 8 * EPS * (abs(self.value) + self.objective.cancelled)
 
 
 class Step(NamedTuple):

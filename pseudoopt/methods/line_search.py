@@ -11,6 +11,8 @@ from pseudoopt.arrays import Array, largest
 from pseudoopt.methods.interface import Point
 from pseudoopt.sets.convex_set import ConvexSet
 
+_MAX_SECANTS = 12
+
 
 def backtrack(
     point: Point,
@@ -52,6 +54,28 @@ def interpolating_search(
         if np.array_equal(x, point.x):
             break
     return None
+
+
+def secant_search(
+    start: Point, direction: Array, best: Point, length: float, longest: float
+) -> tuple[Point, float]:
+    """Improve on an accepted step, by seeking the zero of the slope along the line."""
+    first = float(start.gradient @ direction)
+    low, high = (0.0, first), (longest, math.nan)
+    latest, trial = length, best
+    for _ in range(_MAX_SECANTS):
+        slope = float(trial.gradient @ direction) if trial.is_usable() else math.nan
+        if trial.value < best.value and not math.isnan(slope):
+            best, length = trial, latest
+        if abs(slope) <= 1e-3 * abs(first) or (slope < 0 and latest >= longest):
+            break
+        low, high = ((latest, slope), high) if slope < 0 else (low, (latest, slope))
+        share = min(max(low[1] / (low[1] - high[1]), 0.1), 0.9) if high[1] > 0 else 0.5
+        latest = low[0] + share * (high[0] - low[0])
+        if high[0] == longest and math.isnan(high[1]):
+            latest = min(3 * low[0], longest)
+        trial = start.objective.at(start.x + latest * direction)
+    return best, length
 
 
 def projected_gradient(point: Point, region: ConvexSet) -> Array:

@@ -52,14 +52,16 @@ class Loop:
         best = start
         self.best_x = best.x
         self.check_limits()
+        has_limits = self.max_iters is not None or self._deadline is not None
         try:
             for point, size, residual in steps:
-                if point.value <= best.value + best.noise():
+                if point.value <= best.value or point.value <= best.value + best.noise():
                     best, self.best_x = point, point.x
                 self.record(point.x, point.value, size, residual)
                 if is_done(point):
                     return point
-                self.check_limits()
+                if has_limits:
+                    self.check_limits()
             return best
         finally:
             if self._verbose and self._printed < len(self.rows):

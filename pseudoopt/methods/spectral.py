@@ -30,16 +30,19 @@ def spectral_gda(point: Point, region: ConvexSet) -> Steps:
         if squared_length == 0:
             return
         # Rounding across the set's faces can spoil g·d, but the projection guarantees this much.
-        slope = min(float(gradient.dot(direction)), -squared_length / step)
+        rate = float(gradient.dot(direction))
+        slope = min(rate, -squared_length / step)
         found = interpolating_search(point, direction, slope, max(recent), end)
         if found is None:
             return
         point, length = found
         recent.append(point.value)
         yield Step(point, step * length, math.sqrt(squared_length) / step)
-        bend = float(direction.dot(point.gradient - gradient))
+        bend = float(direction.dot(point.gradient)) - rate
         step = length * squared_length / bend if bend > 0 else 10 * step
-        squared_size = max(squared_size, length * length * squared_length)
+        if (squared_move := length * length * squared_length) > squared_size:
+            squared_size = squared_move
         if point.squared_slope == 0:
             return
-        step = min(step, _MAX_REACH * math.sqrt(squared_size / point.squared_slope))
+        if step * step * point.squared_slope > _MAX_REACH**2 * squared_size:
+            step = _MAX_REACH * math.sqrt(squared_size / point.squared_slope)

@@ -6,7 +6,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pseudoopt.methods.face_newton import MAX_FACTORISED, FaceNewton
+from pseudoopt.methods.face_newton import MAX_FACTORISED, WHOLE_HESSIAN_UP_TO, FaceNewton
 from pseudoopt.methods.interface import Point, Step, Steps
 from pseudoopt.methods.quasi_newton import quasi_newton_asdm
 from pseudoopt.methods.spectral import spectral_gda
@@ -54,9 +54,11 @@ class TunedDescent:
     @staticmethod
     def _first_budget(point: Point, region: ConvexSet) -> float:
         """About as many first-order steps as a few Newton steps cost."""
-        if not region.is_closed_form:
+        size, shape = point.x.size, region.polyhedron
+        has_faces = shape is None or np.isfinite([shape.lower, shape.upper]).any()
+        is_subspace = not (has_faces or region.is_whole_space) and size <= WHOLE_HESSIAN_UP_TO
+        if is_subspace or not region.is_closed_form:  # no face to find first, or costly steps
             return 12.0
-        size = point.x.size
         return (
             40.0 + (size if region.is_whole_space else size / 10)
             if size <= MAX_FACTORISED
@@ -71,14 +73,16 @@ def _while_improving(
     idle, least_residual = 0, np.inf
     for count, step in enumerate(steps, 1):
         yield step
-        value, noise = step.point.value, best.noise()
-        # Once values differ only by rounding, a falling residual still shows progress.
-        is_progress = value < best.value - noise or step.residual < 0.5 * least_residual
-        idle = 0 if is_progress else idle + 1
-        if is_progress:
-            least_residual = min(least_residual, step.residual)
-        if value <= best.value + noise:
-            best = step.point
+        point, noise = step.point, best.noise()
+        if point.value < best.value - noise or step.residual < 0.5 * least_residual:
+            # Once values differ only by rounding, a falling residual still shows progress.
+            idle = 0
+            if step.residual < least_residual:
+                least_residual = step.residual
+        else:
+            idle += 1
+        if point.value <= best.value + noise:
+            best = point
         if count >= budget or idle >= patience:
             break
     return best

@@ -30,10 +30,10 @@ class Simplex(ConvexSet):
 
     def _shift(self, v: Array) -> float:
         if self._counts is not None:
-            ordered = v.copy()
+            ordered = -v
             ordered.sort()
-            shifts = (ordered[::-1].cumsum() - self.total) / self._counts
-            return shifts[shifts.argmax()]
+            shifts = (np.add.accumulate(ordered) + self.total) / self._counts
+            return -shifts.item(shifts.argmin())
         while True:  # Michelot's iteration: each pass drops entries that must be zero
             shift = (v.sum() - self.total) / v.size
             above = v[v > shift]
@@ -42,5 +42,5 @@ class Simplex(ConvexSet):
             v = above
 
     def support(self, direction: Array, near: Array | None = None) -> float:
-        best = float(direction[direction.argmax()])
+        best = direction.item(direction.argmax())
         return self.total * (max(best, 0.0) if self.solid else best)

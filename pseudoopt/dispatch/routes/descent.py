@@ -25,7 +25,7 @@ from pseudoopt.sets.convex_set import ConvexSet
 _MAX_RESTARTS = 60
 _OUT_OF_SIGHT = 1e60
 _MAX_STEPS = 20_000
-_MAX_STEPS_BEFORE_CONIC = 3000
+_STEPS_BEFORE_CONIC, _COSTLY_STEPS_BEFORE_CONIC = 3000, 400
 _MAX_APPROACH_STEPS = 200
 
 
@@ -56,7 +56,9 @@ class _Descent:
         if task.goal.needs_level:
             self.start = self._with_negative_numerator(self.start)
         self.certificate = Certificate(task, region, self.start)
-        self._steps_left = _MAX_STEPS_BEFORE_CONIC if task.is_conic else _MAX_STEPS
+        # Where a conic solve can take over, give up once that would have been as quick.
+        patience = _STEPS_BEFORE_CONIC if region.is_closed_form else _COSTLY_STEPS_BEFORE_CONIC
+        self._steps_left = patience if task.is_conic else _MAX_STEPS
         self._last_evaluation = self.objective.evaluations + 2 * self._steps_left
         self._is_alarmed = False
         self._recent: list[Array] = [self.start.x] * 2
