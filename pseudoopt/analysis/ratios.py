@@ -220,7 +220,7 @@ def _root(facts: Facts, form: Form) -> Form:
 def squares(graph: Graph, ratio: Ratio) -> Ratio | None:
     """The square of a ratio of two Euclidean norms, whose level functions are quadratic."""
     numerator, denominator = (square_of(graph, part) for part in ratio[:2])
-    return numerator and denominator and Ratio(numerator, denominator)
+    return Ratio(numerator, denominator) if numerator and denominator else None
 
 
 def square_of(graph: Graph, form: Form) -> Form | None:

@@ -47,7 +47,8 @@ def tags_of(expression: Expression) -> frozenset[str]:
         lowering.refresh()
         form = lowering.form(expression)
         region = Region(lowering.graph, lowering.bounds(), [], form)
-        tags = tags_of_form(region.facts(thorough=True), form)
+        ranges = region.facts(thorough=True).ranges.without_solves()
+        tags = tags_of_form(Facts(lowering.graph, ranges), form)
     if expression.has_variables:
         return tags
     classes = {grade.word(sign) for grade in Grade for sign in (1, -1)}

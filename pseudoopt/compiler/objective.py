@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,11 @@ class TapeObjective(Objective):
             node.is_affine or (node.atom.is_quadratic and all(a.is_affine for a in node.args))
             for node in self.tape.nodes
         )
+
+    @cached_property
+    def dense_entries(self) -> int:  # type: ignore[override]
+        matrices = [getattr(node.atom, "matrix", None) for node in self.tape.nodes]
+        return max((m.size for m in matrices if isinstance(m, np.ndarray)), default=0)
 
     def at(self, x: Array) -> Point:
         self.evaluations += 1

@@ -24,6 +24,7 @@ _MAX_CONJUGATE_STEPS = 500
 class FaceNewton:
     """Factorises the Hessian on the entries that can move, or runs matrix-free if they are many.
 
+    Many is over 2,000, unless the model holds a dense matrix as large as that Hessian already.
     It keeps a quadratic objective's Hessian from one solve to the next.
     """
 
@@ -69,7 +70,7 @@ class FaceNewton:
         room = shape.limits - rows @ x
         is_tight = shape.is_equality | (room <= 1e-11 * (np.abs(rows) @ np.abs(x)))
         room[is_tight] = 0.0
-        self._is_exact = x.size <= WHOLE_HESSIAN_UP_TO
+        self._is_exact = True
         if x.size <= WHOLE_HESSIAN_UP_TO:
             moving: Array | slice = slice(None)
             hessian = self.whole_hessian(point)
@@ -80,7 +81,10 @@ class FaceNewton:
             times = point.objective.hessian(point)
             if moving.size == 0:
                 return None
-            if moving.size > MAX_FACTORISED or moving.size * x.size > _MAX_DENSE_ENTRIES:
+            entries = moving.size * x.size
+            is_small = moving.size <= MAX_FACTORISED and entries <= _MAX_DENSE_ENTRIES
+            self._is_exact = is_small or entries <= point.objective.dense_entries
+            if not self._is_exact:
                 return _conjugate_gradients(times, gradient, is_free, rows[is_tight] * is_free)
             columns = np.zeros((x.size, moving.size))
             columns[moving, np.arange(moving.size)] = 1.0

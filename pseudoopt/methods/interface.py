@@ -14,6 +14,7 @@ class Objective:
     """A function to minimise. Outside its domain, the value or the gradient is not finite."""
 
     evaluations = 0
+    dense_entries = 0  # in its largest dense matrix
     cancelled = 0.0  # the size of terms known to cancel in the value
     is_quadratic = False  # if so, the Hessian is the same everywhere
 

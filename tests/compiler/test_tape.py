@@ -32,6 +32,8 @@ class Counted:
         self.log.append(self.matrix.shape)
         return self.matrix @ other
 
+    dot = __matmul__
+
 
 def count_products(lowered):
     log = []
