@@ -1,7 +1,9 @@
 """A modelling language for pseudoconvex and fractional programs, with proofs of optimality."""
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING  # noqa: I001
+
 # The atoms go first: the expression classes look them up lazily.
-from pseudoopt import atoms as _atoms  # noqa: F401, I001
+from pseudoopt import atoms as _atoms  # noqa: F401
 from pseudoopt.analysis.tags import tags_of as _tags_of
 from pseudoopt.atoms.arithmetic import multiply
 from pseudoopt.atoms.exponential import (
@@ -49,6 +51,17 @@ from pseudoopt.problem import Problem
 __version__ = "0.1.0"
 
 Expression.tagger = staticmethod(_tags_of)
+
+if not _TYPE_CHECKING:  # a type checker should still flag a wrong name
+
+    def __getattr__(name: str) -> object:
+        hint = (
+            " Statuses and solvers are plain strings: 'optimal', 'CLARABEL'."
+            if name.isupper()
+            else ""
+        )
+        raise AttributeError(f"module 'pseudoopt' has no attribute {name!r}.{hint}")
+
 
 __all__ = [
     "Ball",

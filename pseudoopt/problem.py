@@ -121,6 +121,10 @@ class Problem:
         if result.status == "stationary" and require_global:
             raise NotProvedError(result.message)
         self._keep(solve, settings)
+        if solve.ignored_solver():
+            warnings.warn(
+                f"solver={solver!r} was not used: the model has no conic form.", stacklevel=2
+            )
         if result.status == "stationary":
             warnings.warn(result.message, NotProvedWarning, stacklevel=2)
         return result.value

@@ -34,6 +34,7 @@ def sharpe(seed=0, size=30):
         ({"max_iters": -1}, "max_iters"),
         ({"gp": True}, "gp=True"),
         ({"solver": "ABACUS"}, "ABACUS"),
+        ({"solver": "OSQP"}, "OSQP cannot solve"),
     ],
 )
 def test_a_bad_option_is_named_and_leaves_the_problem_usable(options, culprit):
@@ -42,6 +43,14 @@ def test_a_bad_option_is_named_and_leaves_the_problem_usable(options, culprit):
         problem.solve(**options)
     problem.solve(qcp=True)
     assert problem.status == "optimal"
+
+
+def test_a_solver_that_cannot_be_used_gets_a_warning():
+    x = po.Variable(bounds=(-1, 2))
+    with pytest.warns(po.NotProvedWarning), pytest.warns(UserWarning, match="'SCS' was not used"):
+        po.Problem(po.Minimize(x**3 - x**2)).solve(solver="SCS")
+    with pytest.raises(AttributeError, match="plain strings"):
+        _ = po.OPTIMAL
 
 
 def test_a_parameter_with_no_value_is_named():

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Mask, Numeric
+from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression, setting
 from pseudoopt.atoms.catalogue import listed
 from pseudoopt.atoms.families import Unary
@@ -60,8 +60,11 @@ class Power(Unary):
             return 0.5 / memo
         return 2 * x if self.p == 2 else self.p * x ** (self.p - 1)
 
-    def least_scale(self, index: int) -> float:
-        return 1e-2 if self.p == 2 else 1e-150
+    def hessian_product(
+        self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
+    ) -> list[Array]:
+        bend = self.p * (self.p - 1) * adjoint * (1.0 if self.p == 2 else args[0] ** (self.p - 2))
+        return [np.reshape(bend, (-1, 1)) * tangents[0]]
 
     def bounds(self, ranges: Ranges) -> Interval:
         if not self.has_pole:

@@ -100,7 +100,7 @@ def solve_with_cvxpy(problem: Any, solver: str | None = None) -> Outcome:
     for settings in attempts:
         try:
             # Not through `solve`, which hides the solver's raw answer and warns of its status.
-            data, chain, inverse = problem.get_problem_data(name, solver_opts={})
+            data, chain, inverse = _compiled(problem, name, is_chosen=solver is not None)
             raw = chain.solve_via_data(problem, data, False, False, dict(settings))
             solution = chain.invert(raw, inverse)
             if solution.status in cvxpy.settings.ERROR:
@@ -126,6 +126,17 @@ def solve_with_cvxpy(problem: Any, solver: str | None = None) -> Outcome:
             uncertainty = np.inf
         return Outcome("solved", detail, None, value, value - uncertainty)
     return outcome
+
+
+def _compiled(problem: Any, name: str, is_chosen: bool) -> Any:
+    import cvxpy
+
+    try:
+        return problem.get_problem_data(name, solver_opts={})
+    except cvxpy.SolverError as error:
+        if not is_chosen:
+            raise
+        raise ModelError(f"{error} Leave out solver=, or choose CLARABEL or SCS.") from error
 
 
 def _dual_error(data: dict[str, Any], raw: Any) -> float:

@@ -41,6 +41,12 @@ class Solve:
         except LimitReached as limit:
             self.cut_short(str(limit))
 
+    def ignored_solver(self) -> bool:
+        """Whether a CVXPY solver was named for a model that CVXPY cannot serve."""
+        task = self._task
+        is_named = task.settings.solver is not None and task.settings.method == "auto"
+        return is_named and not task.region.is_plainly_empty and not task.conic_methods()
+
     def cut_short(self, reason: str) -> None:
         task, x = self._task, self._task.loop.best_x
         value = math.nan if x is None else task.at(x).scalar(task.model.objective)

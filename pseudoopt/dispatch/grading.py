@@ -10,7 +10,7 @@ from pseudoopt.arrays import Array
 from pseudoopt.dispatch.conflicts import describe_conflict, describe_undefined
 from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.result import Status
-from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, STALLED, Finding, Task
 
 
 class Grade(NamedTuple):
@@ -120,9 +120,9 @@ def _why_unproved(task: Task, finding: Finding) -> str:
         why = f"{goal.blocker()} blocks the proof that the objective is pseudo{side}"
     elif unproved:
         why = f"{unproved[0]} is not proved to be a convex set, and it cuts off the best point"
-    elif finding.kind == "local" and finding.note:
+    elif finding.kind == "local" and finding.note not in ("", STALLED):
         why = finding.note
     else:
         why = f"the level sets of {goal.blocker()} are not proved convex at this value"
-    short = f" Note that {finding.note}." if finding.kind == "point" and finding.note else ""
+    short = f" Note that {STALLED}." if finding.kind == "point" or finding.note == STALLED else ""
     return f"A stationary point, not proved globally optimal: {why}.{short}"

@@ -15,7 +15,7 @@ from pseudoopt.methods.interface import require
 CONIC_METHODS = ("dinkelbach", "bisection", "conic")
 
 # CVXPY's switches between its own rule sets and compilers, none of which changes a meaning.
-_WITHOUT_EFFECT = ("qcp", "ignore_dpp", "enforce_dpp", "canon_backend", "requires_grad")
+_WITHOUT_EFFECT = ("qcp", "ignore_dpp", "enforce_dpp", "canon_backend")
 
 
 @dataclass

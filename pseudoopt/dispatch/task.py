@@ -27,6 +27,7 @@ from pseudoopt.sets.convex_set import ConvexSet
 
 FEASIBLE = 1e-8  # a constraint's violation, relative to its own terms
 NEARLY_FEASIBLE = 1e-5
+STALLED = "the solver stalled before it could confirm that the slope vanishes"
 
 
 @dataclass
@@ -211,6 +212,8 @@ class Task:
             return finding.is_certified or finding.kind not in ("point", "failed")
         value = self.value(finding.x)
         gap = value - finding.bound
+        if not math.isfinite(value):
+            return False
         if gap <= 1.05 * self.allowance(value):
             return True
         goal, x, bound = self.goal, finding.x, finding.bound

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pseudoopt.arrays import EPS, Array, dense, largest
+from pseudoopt.methods.conjugate_gradients import face_step
 from pseudoopt.methods.interface import Point, Step, Steps
 from pseudoopt.methods.line_search import interpolating_search, secant_search
 from pseudoopt.methods.quadratic_program import minimize_quadratic
@@ -18,7 +17,6 @@ MAX_FACTORISED = 2000
 _MAX_DENSE_ENTRIES = 20_000_000
 _EXACT_SEARCH_FROM = 100  # entries, from which an evaluation is nothing beside a Newton step
 _BLUR = 1e4
-_MAX_CONJUGATE_STEPS = 500
 
 
 class FaceNewton:
@@ -78,17 +76,16 @@ class FaceNewton:
             is_free = (x > shape.lower) & (x < shape.upper)
             probe = region.project(x - 1e-3 * (largest(x) or 1.0) / largest(gradient) * gradient)
             moving = np.flatnonzero(is_free | (probe != x))
-            times = point.objective.hessian(point)
             if moving.size == 0:
                 return None
             entries = moving.size * x.size
             is_small = moving.size <= MAX_FACTORISED and entries <= _MAX_DENSE_ENTRIES
             self._is_exact = is_small or entries <= point.objective.dense_entries
             if not self._is_exact:
-                return _conjugate_gradients(times, gradient, is_free, rows[is_tight] * is_free)
+                return face_step(point, is_free, rows[is_tight])
             columns = np.zeros((x.size, moving.size))
             columns[moving, np.arange(moving.size)] = 1.0
-            hessian = _symmetric(times(columns)[moving])
+            hessian = _symmetric(point.objective.hessian(point)(columns)[moving])
         lower, upper = (shape.lower - x)[moving], (shape.upper - x)[moving]
         moves = Polyhedron(lower, upper, rows[:, moving], room, shape.is_equality)
         move = minimize_quadratic(hessian, gradient[moving], moves)
@@ -131,29 +128,3 @@ def _symmetric(matrix: Array) -> Array:
     matrix = matrix + matrix.T
     matrix *= 0.5
     return matrix if np.isfinite(matrix.sum()) else np.nan_to_num(matrix, posinf=0.0, neginf=0.0)
-
-
-def _conjugate_gradients(
-    times: Callable[[Array], Array], gradient: Array, is_free: Array, rows: Array
-) -> Array | None:
-    """An inexact Newton step on the face that keeps the other entries and `rows` fixed."""
-    inverse = np.linalg.pinv(rows @ rows.T, hermitian=True)
-
-    def on_face(v: Array) -> Array:
-        v = v * is_free
-        return v - (inverse @ (rows @ v)) @ rows if len(rows) else v
-
-    move, residual = np.zeros(gradient.size), on_face(-gradient)
-    search, size = residual, residual @ residual
-    goal = 1e-6 * size
-    for _ in range(_MAX_CONJUGATE_STEPS):
-        bent = on_face(times(search[:, None])[:, 0])
-        curvature = search @ bent
-        if not curvature > 0:
-            break
-        move, residual = move + size / curvature * search, residual - size / curvature * bent
-        previous, size = size, residual @ residual
-        if size <= goal:
-            break
-        search = residual + size / previous * search
-    return move if move.any() else None

@@ -95,6 +95,15 @@ def test_a_cut_off_relaxation_gives_its_bound():
     assert problem.result.bound == pytest.approx(1)
 
 
+def test_a_large_local_solve_stays_sparse():
+    centre = np.random.default_rng(0).uniform(0.1, 0.5, 3000)
+    x = po.Variable(3000)
+    problem = po.Problem(po.Minimize(po.sum_squares(x - centre)), [po.sum_squares(x) >= 3000])
+    with pytest.warns(po.NotProvedWarning):
+        value = problem.solve()
+    assert value == pytest.approx((np.sqrt(3000) - np.linalg.norm(centre)) ** 2, rel=1e-6)
+
+
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():
     x, y = po.Variable(), po.Variable()
     assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)

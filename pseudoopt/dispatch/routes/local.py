@@ -4,29 +4,23 @@ from __future__ import annotations
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from pseudoopt.analysis.goal import Kind
-from pseudoopt.arrays import Array, dense, largest
+from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.atom import Smoothness
+from pseudoopt.compiler.nonlinear import descend_locally, local_solver_for
 from pseudoopt.compiler.objective import TapeObjective
+from pseudoopt.compiler.programs import Condition
 from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.linearisation import minimize_locally
 from pseudoopt.dispatch.poles import falls_at_pole
 from pseudoopt.dispatch.starts import feasible_point, guesses, scattered
-from pseudoopt.dispatch.task import Finding, Task
-from pseudoopt.expressions.forms import Form, expanded
+from pseudoopt.dispatch.task import STALLED, Finding, Task
 
-_MAX_DENSE_SIZE = 1000  # SLSQP works on dense matrices
-_MAX_ITERATIONS = 500
 _MAX_MODEL_STEPS = 200
-_OUTSIDE = 1e30  # stands in for a value outside a domain, so that the line search backs off
 
 
 def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
@@ -38,8 +32,11 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
     search = _Search(task)
     given = list(itertools.islice(guesses(task), 1 if task.hint is not None else 0))
     spots: list[Spot] = []
+    enough = 4 if task.graph.unknowns.size <= 100 else 1
     for count, start in enumerate(itertools.chain(given, near, search.starts())):
-        if spots and (given or count >= 4):  # a user who gives a start wants the optimum near it
+        if spots and (
+            given or count >= enough
+        ):  # a user who gives a start wants the optimum near it
             break
         spot = search.from_start(start)
         if math.isfinite(spot.value):
@@ -58,7 +55,7 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
         return Finding("local", best.x)
     if falls_at_pole(search.place, best, next(guesses(task))):
         return Finding("unbounded", best.x, note="the objective has a pole")
-    return Finding("point", best.x, note="the local solver stopped short of a stationary point")
+    return Finding("point", best.x, note=STALLED)
 
 
 class _Search:
@@ -75,14 +72,12 @@ class _Search:
         ]
         self.requirements += [r for r in task.region.unproved if r not in self.requirements]
         self.best = Spot(self.bounds[0], math.inf)
-        self.is_large = task.graph.unknowns.size > _MAX_DENSE_SIZE
-        task.begin("trust-constr" if self.is_large else "slsqp")
+        task.begin(local_solver_for(task.graph.unknowns.size))
         if not is_peeled:
             task.loop.shown = lambda value: task.goal.sense * value
 
     def place(self, v: Array, anchor: Array | None = None) -> Spot:
         x = np.clip(v, *self.bounds)
-        self.task.evaluations += 1
         is_feasible = self.task.is_feasible_from(
             x, x if anchor is None else anchor, self.requirements
         )
@@ -108,22 +103,11 @@ class _Search:
         return best
 
     def _run(self, start: Array) -> Array:
-        import scipy.optimize
+        task, previous, evaluations = self.task, start, self.objective.evaluations
 
-        task, sizes, point = self.task, self.task.typical(start), self.objective.at(start)
-        unit = max(largest(point.gradient * sizes), 1e-3 * abs(point.value)) or 1.0
-        previous = start
-
-        def value_and_gradient(z: Array) -> tuple[float, Array]:
-            task.evaluations += 1
-            trial = self.objective.at(z * sizes)
-            if not trial.is_usable():
-                return _OUTSIDE, np.zeros(z.size)
-            return trial.value / unit, trial.gradient * sizes / unit
-
-        def record(z: Array, *_: Any) -> None:
+        def record(x: Array) -> None:
             nonlocal previous
-            spot = self.place(z * sizes)
+            spot = self.place(x)
             if spot.value < self.best.value:
                 self.best, task.loop.best_x = spot, spot.x
             value, step = self.objective.at(spot.x).value, largest(spot.x - previous)
@@ -131,48 +115,11 @@ class _Search:
             task.loop.record(spot.x, value, step, math.nan)
             task.loop.check_limits()
 
-        accuracy = {"gtol": 1e-9, "xtol": 1e-12} if self.is_large else {"ftol": 1e-14}
-        # trust-constr warns of each linear constraint. Silencing is not safe across threads.
-        with warnings.catch_warnings(action="ignore") if self.is_large else nullcontext():
-            answer = scipy.optimize.minimize(
-                value_and_gradient,
-                start / sizes,
-                jac=True,
-                method="trust-constr" if self.is_large else "SLSQP",
-                bounds=scipy.optimize.Bounds(*(side / sizes for side in self.bounds)),
-                constraints=self._constraints(start, sizes),
-                callback=record,
-                options={"maxiter": _MAX_ITERATIONS, **accuracy},
-            )
-        return np.clip(answer.x * sizes, *self.bounds) if np.isfinite(answer.x).all() else start
-
-    def _constraints(self, start: Array, sizes: Array) -> list[dict[str, Any]]:
-        task, constraints = self.task, []
-        for equality in (True, False):
-            forms = [r.form for r in self.requirements if r.equality == equality]
-            if not forms:
-                continue
-            form = Form.stack(forms)
-            terms = task.at(np.where(start < 0, -sizes, sizes)).magnitude(form)
-            form = form.scaled(-1 / np.where(np.isfinite(terms) & (terms > 0), terms, 1.0))
-
-            def slack(z: Array, form: Form = form) -> Array:
-                values = task.at(z * sizes).value(form)
-                return np.nan_to_num(values, nan=-1e6, posinf=1e6, neginf=-1e6)
-
-            def jacobian(z: Array, form: Form = form) -> Any:
-                tangent = expanded(task.at(z * sizes).tangent(form))
-                if tangent is None or not tangent.terms:
-                    return np.zeros((form.size, z.size))
-                matrix = scipy.sparse.csr_array(tangent.terms[task.graph.unknowns].matrix(z.size))
-                matrix = (matrix * sizes).tocsr()
-                np.nan_to_num(matrix.data, copy=False, posinf=1e10, neginf=-1e10)
-                return matrix if self.is_large else dense(matrix)
-
-            constraints.append(
-                {"type": "eq" if equality else "ineq", "fun": slack, "jac": jacobian}
-            )
-        return constraints
+        conditions = [Condition(r.form, r.equality) for r in self.requirements]
+        sizes = task.typical(start)
+        end = descend_locally(self.objective, conditions, self.bounds, start, sizes, record)
+        task.evaluations += self.objective.evaluations - evaluations
+        return end
 
     def polished(self, spot: Spot) -> Spot:
         """SLSQP stalls at a kink. Steps on a model that keeps the kinks do not."""
