@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pseudoopt.arrays import Array, everywhere
+from pseudoopt.atoms.piecewise import Max
 from pseudoopt.compiler.equilibration import natural_sizes
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.solvers import Outcome, solve_with_cvxpy, solve_with_highs
@@ -60,6 +61,8 @@ class Programs:
         """`reference` is a point whose values are typical of the answer's."""
         conditions = [*self.conditions, *extra]
         outcome = self._solve(objective, conditions, reference)
+        if outcome.status == "failed" and self._is_narrowly_empty(conditions):
+            return Outcome("infeasible", outcome.detail)
         plain = np.maximum(np.maximum(self.lower, -self.upper), 1.0)
         if outcome.status not in ("infeasible", "failed") or np.array_equal(plain, self.sizes):
             return outcome
@@ -71,6 +74,17 @@ class Programs:
             self.sizes = plain
             return second
         return outcome
+
+    def _is_narrowly_empty(self, conditions: Sequence[Condition]) -> bool:
+        """A solver fails on a set that is only just empty, but can bound the least violation."""
+        curved = [c.form for c in conditions if not c.form.is_affine]
+        if not curved or not all(everywhere(self.knowledge.convex_rows(f)) for f in curved):
+            return False
+        sizes = Snapshot(self.graph.unknowns, np.clip(self.sizes, self.lower, self.upper))
+        terms = [np.nan_to_num(sizes.magnitude(form), nan=1.0, posinf=1.0) for form in curved]
+        rows = [f.scaled(1 / np.where(t > 0, t, 1.0)) for f, t in zip(curved, terms, strict=True)]
+        worst = self.graph.apply(Max(), [Form.stack([*rows, Form.constant(-1.0)])], 1)
+        return self._conic(worst, [c for c in conditions if c.form.is_affine], None).bound > 1e-9
 
     def _holds(self, conditions: Sequence[Condition], x: Array) -> bool:
         here = Snapshot(self.graph.unknowns, x)

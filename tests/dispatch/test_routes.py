@@ -104,6 +104,14 @@ def test_a_large_local_solve_stays_sparse():
     assert value == pytest.approx((np.sqrt(3000) - np.linalg.norm(centre)) ** 2, rel=1e-6)
 
 
+@pytest.mark.parametrize("shortfall", [1e-2, 1e-5, 1e-7])
+def test_a_set_that_is_only_just_empty_is_infeasible(shortfall):
+    radius = 8**-0.5 * (1 - shortfall)  # equal weights have the least norm
+    problem = portfolio(RISKS["deviation"], lambda m, w, _: [w >= 0, m.norm(w) <= radius])
+    problem.solve()
+    assert problem.status == "infeasible"
+
+
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():
     x, y = po.Variable(), po.Variable()
     assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)
