@@ -7,6 +7,7 @@ import collections
 import sys
 import types
 import warnings
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,10 @@ NUMPY = types.SimpleNamespace(
     inv_pos=lambda z: np.where(z > 0, 1 / z, np.nan),
     logistic=lambda z: np.logaddexp(0, z),
     ceil=lambda z: np.ceil(z - 1e-7),
+    # A vector's entries lie along the first axis, and the grid along the others.
+    **{name: partial(getattr(np, name), axis=0) for name in ("sum", "max", "min", "prod")},
+    norm=partial(np.linalg.norm, axis=0),
+    geo_mean=lambda z: np.prod(z ** (1 / 3), axis=0),
 )
 
 
@@ -116,6 +121,9 @@ class Writer:
             lambda: self.wrapped(self.part()),
         )
 
+    def limit(self):
+        return self.function() - self.number(0, 3)
+
     def model(self):
         """The box, the sign of the objective, the objective, and forms that must be at most 0."""
         lower = [self.pick(lambda: 0.0, lambda: self.number(0, 2), self.number) for _ in "xy"]
@@ -129,17 +137,62 @@ class Writer:
             for _ in range(self.pick(lambda: 0, lambda: 1, lambda: 2))
         ]
         if self.random.random() < 0.25:
-            cuts.append(self.function() - self.number(0, 3))
+            cuts.append(self.limit())
         return (np.array(lower), np.array(upper)), sign, objective, cuts
+
+
+class VectorWriter(Writer):
+    """Each number is three, so the rows of one expression differ in sign and in curvature."""
+
+    is_vector = False
+
+    def number(self, low=-2.0, high=2.0):
+        if not self.is_vector:
+            return super().number(low, high)
+        numbers = np.array([Writer.number(self, low, high) for _ in range(3)])
+        return numbers if self.m is po else numbers.reshape(3, *[1] * np.ndim(self.x))
+
+    def vector(self, maker):
+        self.is_vector = True
+        made = self.pick(lambda: self.number(0.1, 2), self.number) * maker()
+        self.is_vector = False
+        return made
+
+    def rows(self):
+        inner = self.pick(lambda: self.ratio, lambda: self.part, lambda: self.affine)
+        return self.vector(self.pick(lambda: inner, lambda: lambda: self.wrapped(inner())))
+
+    def function(self):
+        m = self.m
+        reduce = self.pick(*(partial(getattr, m, n) for n in "sum max max min prod norm".split()))
+        return self.pick(
+            lambda: reduce(self.rows()),
+            lambda: reduce(self.rows()),
+            lambda: self.entry(self.rows()),
+            lambda: -m.geo_mean(self.vector(self.concave)),
+            lambda: reduce(self.vector(self.part)) / self.part(),
+            lambda: reduce(self.vector(self.part) / self.affine()),
+        )
+
+    def entry(self, rows):
+        # The domains of the other entries are constraints too.
+        return rows[1] if self.m is po else np.where(np.isnan(rows).any(axis=0), np.nan, rows[1])
+
+    def limit(self):
+        return self.rows() - self.number(0, 3)
+
+
+def writer(seed, m, x, y):
+    return (VectorWriter if seed % 4 == 3 else Writer)(seed, m, x, y)
 
 
 def on_points(seed, x, y, slack=0.0):
     """The objective to be minimised, with NaN at the points that are not feasible."""
     with np.errstate(all="ignore"):
-        _, sign, objective, cuts = Writer(seed, NUMPY, x, y).model()
+        _, sign, objective, cuts = writer(seed, NUMPY, x, y).model()
         is_feasible = np.isfinite(objective)
         for cut in cuts:
-            is_feasible &= np.isfinite(cut) & (cut <= slack)
+            is_feasible &= (np.isfinite(cut) & (cut <= slack)).reshape(-1, *x.shape).all(axis=0)
         return np.where(is_feasible, sign * objective, np.nan)
 
 
@@ -161,7 +214,7 @@ def grid_minimum(seed, lower, upper):
 
 def build(seed):
     z = po.Variable(2, name="z")
-    (lower, upper), sign, objective, cuts = Writer(seed, po, z[0], z[1]).model()
+    (lower, upper), sign, objective, cuts = writer(seed, po, z[0], z[1]).model()
     sense = po.Minimize if sign > 0 else po.Maximize
     constraints = [z >= lower, z <= upper, *(cut <= 0 for cut in cuts)]
     return po.Problem(sense(objective), constraints), z, sign, lower, upper

@@ -44,7 +44,7 @@ class Curvature(NamedTuple):
         return "convex or concave in each entry" if self.is_known() else "of unknown curvature"
 
 
-AFFINE, UNKNOWN = Curvature(True, True), Curvature(False, False)
+AFFINE = Curvature(True, True)
 
 
 class Facts:

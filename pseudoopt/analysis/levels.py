@@ -8,7 +8,7 @@ import numpy as np
 
 from pseudoopt.analysis import logarithms, monotone, quadratics, ratios
 from pseudoopt.analysis.facts import Facts
-from pseudoopt.analysis.patterns import Term, row_groups, single_term
+from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Multiply
 from pseudoopt.atoms.norms import PNorm
@@ -20,7 +20,6 @@ from pseudoopt.expressions.forms import Form
 
 _MAX_DEPTH = 60
 _MAX_ATTEMPTS = 3000
-_MAX_SEPARATE_ROWS = 200
 
 
 class Rewritten(NamedTuple):
@@ -196,11 +195,9 @@ class _Rewriter:
         return [Rewritten(Condition(width - cone[1].scaled(sign)), rows, rule)]
 
     def _split(self, form: Form, rows: Array, depth: int) -> Result:
-        groups = row_groups(form)
-        if len(groups) == 1:
-            if not 1 < form.size <= _MAX_SEPARATE_ROWS:
-                return None
-            groups = list(np.arange(form.size)[:, None])
+        groups = smaller_groups(form)
+        if not groups:
+            return None
         pieces = []
         for group in groups:
             result = self.at_most_zero(form.take(group), rows[group], depth)

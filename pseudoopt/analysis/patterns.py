@@ -13,6 +13,7 @@ from pseudoopt.expressions.graph import Graph
 
 _ROUNDING = 1e-14
 _MAX_GROUPED_NODES = 500
+_MAX_SEPARATE_ROWS = 200
 
 
 class Term(NamedTuple):
@@ -66,6 +67,14 @@ def row_groups(form: Form) -> list[Array]:
         used[row[weight != 0], position] = True
     labels = np.unique(used, axis=0, return_inverse=True)[1].ravel()
     return [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+
+
+def smaller_groups(form: Form) -> list[Array]:
+    """A way to take the form apart: by the nodes used, or else row by row if they are few."""
+    groups = row_groups(form)
+    if len(groups) > 1:
+        return groups
+    return list(np.arange(form.size)[:, None]) if 1 < form.size <= _MAX_SEPARATE_ROWS else []
 
 
 def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pseudoopt.analysis import logarithms, monotone, ratios
 from pseudoopt.analysis.facts import Facts
-from pseudoopt.analysis.patterns import Term, row_groups, single_term
+from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.external import Assumption
@@ -19,7 +19,6 @@ from pseudoopt.expressions.forms import Form, Node, nodes_of
 
 _MAX_DEPTH = 60
 _MAX_ATTEMPTS = 3000
-_MAX_SEPARATE_ROWS = 200
 _MAX_SUSPECTS = 30
 
 
@@ -145,11 +144,9 @@ class Judge:
         return inner and self._conclude(form, sign, Grade.QUASI, rule, [inner.proof])
 
     def _by_rows(self, form: Form, sign: int, depth: int) -> Verdict | None:
-        groups = row_groups(form)
-        if len(groups) == 1:
-            if not 1 < form.size <= _MAX_SEPARATE_ROWS:
-                return None
-            groups = list(np.arange(form.size)[:, None])
+        groups = smaller_groups(form)
+        if not groups:
+            return None
         verdicts = []
         for group in groups:
             found = self.judge(form.take(group).pruned(), sign, depth)

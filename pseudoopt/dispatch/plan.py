@@ -20,7 +20,7 @@ from pseudoopt.dispatch.routes.resume import resume
 from pseudoopt.dispatch.routes.vertices import compare_vertices, simplex_edges
 from pseudoopt.dispatch.settings import CONIC_METHODS
 from pseudoopt.dispatch.starts import NoStart, feasible_point, find_start
-from pseudoopt.dispatch.task import Finding, Task
+from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 from pseudoopt.errors import InnerSolverError, ModelError
 
 Route = Callable[[Task], Finding]
@@ -50,6 +50,8 @@ def carry_out(task: Task) -> Finding:
     finding = _attempt(task, route)
     if finding.kind == "infeasible" or task.goal.kind is Kind.UNPROVED:
         return finding
+    if route is descend and _has_left_domain(task, finding):
+        finding, task.inside, task.loop.best_x = Finding("failed"), None, None
     if task.goal.needs_level and finding.kind in ("local", "point") and not task.is_met(finding):
         finding = compare_vertices(task) or finding
     is_unfinished = finding.kind == "local" or not task.is_met(finding)
@@ -61,6 +63,15 @@ def carry_out(task: Task) -> Finding:
         task.hint = finding.x
         finding = _merged(task, finding, _attempt(task, descend))
     return finding
+
+
+def _has_left_domain(task: Task, finding: Finding) -> bool:
+    """A descent keeps to a domain by itself, but not in the entries that the objective ignores."""
+    region = task.region
+    is_exposed = len(region.pieces_beyond_barriers(task.goal.core)) < len(region.pieces)
+    return (
+        is_exposed and finding.x is not None and task.violation(finding.x, region.proved) > FEASIBLE
+    )
 
 
 def _attempt(task: Task, route: Route) -> Finding:

@@ -79,7 +79,7 @@ def find_start(task: Task, is_usable: Callable[[Array], bool] | None = None) -> 
     outcome = feasible_point(task)
     if outcome.status != "solved":
         raise NoStart(outcome.status == "infeasible", outcome.detail)
-    for x in _interior_points(task, outcome.x):
+    for x in interior_points(task, outcome.x):
         if is_usable(x):
             return x
     raise NoStart(False, "no feasible point was found at which the objective is defined")
@@ -95,7 +95,7 @@ def is_inside(task: Task, x: Array) -> bool:
     return math.isfinite(task.value(x)) and task.violation(x, proved) <= FEASIBLE
 
 
-def _interior_points(task: Task, feasible: Array) -> Iterator[Array]:
+def interior_points(task: Task, feasible: Array) -> Iterator[Array]:
     """A point that keeps clear of every domain's edge and every pole, then some others."""
     sizes = task.at(task.typical(feasible))
     edges = [edge.scaled(1 / np.maximum(sizes.magnitude(edge), 1e-300)) for edge in _edges(task)]
@@ -116,7 +116,7 @@ def _interior_points(task: Task, feasible: Array) -> Iterator[Array]:
 def _edges(task: Task) -> list[Form]:
     """The convex forms that must be negative for the model to be defined."""
     facts, goal = task.facts, task.goal
-    forms = [goal.core, goal.written, *(r.form for r in task.region.requirements)]
+    forms = [goal.core, task.model.objective, *(r.form for r in task.region.requirements)]
     edges = [domain.form for domain in domains_of(forms)]
     for node in nodes_of(forms):
         if (divisor := pole_of(node)) and (sign := facts.range(divisor).sign()):

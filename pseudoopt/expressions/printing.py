@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-SUM, PRODUCT, UNARY, POWER, ATOMIC = range(5)
+SUM, PRODUCT, POWER, ATOMIC = range(4)
 
 _MAX_NODES = 60
 _MAX_DEPTH = 14

@@ -1,8 +1,10 @@
+import fnmatch
+
 import numpy as np
 import pytest
 
 import pseudoopt as po
-from tests.random_models import NUMPY, Writer
+from tests.random_models import NUMPY, writer
 
 x, y = po.Variable(), po.Variable()
 p, q = po.Variable(nonneg=True), po.Variable(nonneg=True)
@@ -45,6 +47,23 @@ def test_the_strongest_class(expression, curvature):
     assert expression.curvature == curvature
 
 
+@pytest.mark.parametrize(
+    ("expression", "holds"),
+    [
+        (po.Constant(-1), "constant affine convex concave pseudo* quasi* smooth nonpos"),
+        (x / (p + 1), "pseudo* quasi* fractional smooth"),
+        (p * q, "pseudoconcave quasiconcave smooth nonneg"),
+        (po.abs(x) / (p + 1), "quasiconvex fractional nonneg"),
+    ],
+    ids=str,
+)
+def test_the_predicates(expression, holds):
+    names = "constant affine convex concave fractional smooth nonneg nonpos".split()
+    names += [a + b for a in ("pseudo", "quasi") for b in ("convex", "concave", "linear")]
+    expected = {name for pattern in holds.split() for name in fnmatch.filter(names, pattern)}
+    assert {name for name in names if getattr(expression, f"is_{name}")()} == expected
+
+
 def test_a_root_is_a_norm_only_if_its_quadratic_is_nonnegative_everywhere():
     assert not po.sqrt(po.Variable(bounds=(1, 3)) ** 2 - 1).is_convex()
 
@@ -56,11 +75,11 @@ def test_each_tag_of_a_random_function_holds_along_chords(first):
         random = np.random.default_rng(seed)
         lower = random.choice([-2.0, 0.0, 0.5], 2)
         z = po.Variable(2, bounds=(lower, lower + 3))
-        tags = Writer(seed, po, z[0], z[1]).function()._tags()
+        tags = writer(seed, po, z[0], z[1]).function()._tags()
         ends, share = lower[:, None] + 3 * random.random((2, 2, 2000)), random.random(2000)
         with np.errstate(all="ignore"):
             a, b, between = (
-                Writer(seed, NUMPY, *points).function()
+                writer(seed, NUMPY, *points).function()
                 for points in (*ends, share * ends[0] + (1 - share) * ends[1])
             )
             slack = 1e-9 * (1 + np.abs(a) + np.abs(b))

@@ -1,5 +1,7 @@
 """Each route against a reformulation by hand, solved by CVXPY."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -110,6 +112,21 @@ def test_a_set_that_is_only_just_empty_is_infeasible(shortfall):
     problem = portfolio(RISKS["deviation"], lambda m, w, _: [w >= 0, m.norm(w) <= radius])
     problem.solve()
     assert problem.status == "infeasible"
+
+
+def test_an_answer_never_lies_on_a_pole_of_a_constraint():
+    x = po.Variable(nonneg=True)
+    problem = po.Problem(po.Minimize(x + 1), [x - 2 / x <= 1, x <= 2])
+    with warnings.catch_warnings(action="ignore", category=po.NotProvedWarning):
+        assert problem.solve() == pytest.approx(1)
+    assert x.value > 0
+
+
+def test_the_domain_of_an_unused_entry_still_holds():
+    x = po.Variable(2, bounds=(0, 3))
+    logs = po.log(po.hstack([1 + x[0] + 2 * x[1], 1 - x[0] - x[1]]))
+    problem = po.Problem(po.Maximize(logs[0] + po.sqrt(x[1])))
+    assert problem.solve() == pytest.approx(np.log(3) + 1)
 
 
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from pseudoopt.arrays import Array, largest
 from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.levels import NOT_CONVEX, probe_level
 from pseudoopt.dispatch.poles import at_pole
+from pseudoopt.dispatch.repair import snapped
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
@@ -56,20 +55,11 @@ def bisect(task: Task) -> Finding:
     if bound < low:
         bound = _proved_below(task, x, value, bound)
     if task.goal.is_stepped:
-        x = _snapped(task, x, value)
+        x = snapped(task, x, 1e-7)  # a step may lie between an entry and its bound
     finding = Finding("point", x, bound, f"the inner solver could not decide a level ({detail})")
     if ceiling < value and not task.is_met(finding):
         return Finding("local", x, bound, NONCONVEX_LEVELS)
     return at_pole(task, task.inside, x, bound) or checked_far_out(task, finding)
-
-
-def _snapped(task: Task, x: Array, value: float) -> Array:
-    """Entries that are all but zero or on a bound, put exactly there: a step may lie between."""
-    snapped, margin = x, 1e-7 * task.typical(x)
-    for mark in (0.0, task.region.lower, task.region.upper):
-        snapped = np.where(np.abs(x - mark) <= margin, mark, snapped)
-    is_feasible = task.violation(snapped, task.region.proved) <= FEASIBLE
-    return snapped if is_feasible and task.value(snapped) <= value else x
 
 
 def _usable_value(task: Task, outcome: Outcome) -> float:

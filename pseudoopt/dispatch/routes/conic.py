@@ -10,7 +10,7 @@ import numpy as np
 from pseudoopt.arrays import Array, largest
 from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.limits import first_settled
-from pseudoopt.dispatch.repair import moved_inside
+from pseudoopt.dispatch.repair import moved_inside, snapped
 from pseudoopt.dispatch.starts import feasible_point, guesses
 from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
 
@@ -34,7 +34,7 @@ def solve_convex(task: Task) -> Finding:
                 return _without_answer(task, outcome.status, outcome.detail)
             reference = None
             continue
-        reference = x = moved_inside(task, outcome.x)
+        reference = x = snapped(task, moved_inside(task, outcome.x), 1e-9)
         value = task.value(x)
         bound = max(outcome.bound, task.least)
         found = Finding("point", x, bound, f"the inner solver stopped short ({outcome.detail})")
