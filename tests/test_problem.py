@@ -2,9 +2,11 @@
 
 import copy
 import dataclasses
+import gc
 import pickle
 import subprocess
 import sys
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import networkx
@@ -179,6 +181,18 @@ def test_a_copy_is_whole_and_independent(duplicate):
     twin.variables()[0].value = None
     assert twin.solve() == pytest.approx(value)
     assert twin.variables()[0] is not problem.variables()[0]
+
+
+def test_a_dropped_problem_is_freed_without_the_cycle_collector():
+    gc.disable()
+    try:
+        problem = sharpe()
+        problem.solve()
+        model = weakref.ref(problem._model.region.facts())
+        del problem
+        assert model() is None
+    finally:
+        gc.enable()
 
 
 def test_different_problems_solve_in_threads():

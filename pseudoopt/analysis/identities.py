@@ -14,6 +14,7 @@ from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.quadratic import QuadOverLin
 from pseudoopt.expressions.forms import Form, Node
+from pseudoopt.expressions.graph import Graph
 
 if TYPE_CHECKING:
     from pseudoopt.analysis.facts import Facts
@@ -37,35 +38,35 @@ def identity_for(facts: Facts, node: Node) -> Identity | None:
     return None
 
 
-def _deferred_root(facts: Facts, form: Form) -> tuple[Callable[[], Form], bool] | None:
+def _deferred_root(graph: Graph, form: Form) -> tuple[Callable[[], Form], bool] | None:
     """The slices whose squared norms give `form`, and whether they are affine.
 
     The common case needs no factorisation until CVXPY asks for one.
     """
     if quadratics.is_plain_sum_of_squares(form) and quadratics.is_polynomial(form):
-        return lambda: quadratics.square_root_rows(facts.graph, form) or form, True
-    rows = quadratics.square_root_rows(facts.graph, form)
+        return lambda: quadratics.square_root_rows(graph, form) or form, True
+    rows = quadratics.square_root_rows(graph, form)
     return None if rows is None else (lambda: rows, rows.is_affine)
 
 
 def _root_of_squares(facts: Facts, node: Node) -> Identity | None:
-    root = _deferred_root(facts, node.args[0])
+    graph, root = facts.graph, _deferred_root(facts.graph, node.args[0])
     if root is None:
         return None
 
     def equal() -> Form:
-        norm = facts.graph.apply(PNorm(2.0), [root[0]()], node.size)
-        return norm if node.atom.p == 0.5 else facts.graph.apply(Power(2 * node.atom.p), [norm])
+        norm = graph.apply(PNorm(2.0), [root[0]()], node.size)
+        return norm if node.atom.p == 0.5 else graph.apply(Power(2 * node.atom.p), [norm])
 
     return Identity("the root of a quadratic that is never negative is a norm", equal, int(root[1]))
 
 
 def _squares_over_concave(facts: Facts, node: Node) -> Identity | None:
-    numerator, denominator = node.args
+    graph, (numerator, denominator) = facts.graph, node.args
     if numerator.is_affine:
         return None
     for top in (1, -1):
-        root = _deferred_root(facts, numerator.scaled(top))
+        root = _deferred_root(graph, numerator.scaled(top))
         if root is None:
             continue
         bottom = facts.range(denominator).sign()
@@ -74,7 +75,7 @@ def _squares_over_concave(facts: Facts, node: Node) -> Identity | None:
 
         def equal(root: tuple = root, top: int = top, bottom: int = bottom) -> Form:
             args = [root[0](), denominator.scaled(bottom)]
-            return facts.graph.apply(QuadOverLin(), args, node.size).scaled(top * bottom)
+            return graph.apply(QuadOverLin(), args, node.size).scaled(top * bottom)
 
         rule = "a quadratic that is never negative, over a positive concave function"
         return Identity(rule, equal, top * bottom * root[1])

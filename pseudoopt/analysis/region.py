@@ -25,7 +25,7 @@ from pseudoopt.expressions.intervals import Interval
 from pseudoopt.sets.assembly import Curved
 from pseudoopt.sets.polyhedron import Polyhedron
 
-_SMALL = 12  # unknowns
+_SMALL, _LARGE = 12, 100_000  # unknowns
 
 
 @dataclass(eq=False)
@@ -73,6 +73,7 @@ class Region:
         self.unproved: list[Requirement] = []
         self.is_plainly_empty = bool((self.lower > self.upper).any())
         self._facts: dict[bool, Facts] = {}
+        self._is_final = False  # until then, each proof needs the bounds as they stood
         self._provers: dict[Form, Facts] = {}
 
         domains = domains_of([objective, *(r.form for r in requirements)])
@@ -89,7 +90,9 @@ class Region:
             if len(left) == len(waiting) and is_thorough:
                 break
             waiting, is_thorough = left, len(left) == len(waiting)
-        self.unproved = waiting
+        self.unproved, self._is_final = waiting, True
+        if domains and self.lower.size > _LARGE:
+            self.forget_facts()  # a domain's ranges are seldom wanted again
         left_out = set(map(id, waiting))
         self.proved = [r for r in self.requirements if id(r) not in left_out]
         self.requirements += [r for r in waiting if r.node is not None]
@@ -134,7 +137,9 @@ class Region:
     def facts(self, thorough: bool = False) -> Facts:
         """`thorough` facts solve for the signs that cheaper means leave open."""
         if thorough not in self._facts:
-            pieces, lower, upper = list(self.pieces), self.lower.copy(), self.upper.copy()
+            pieces, lower, upper = list(self.pieces), self.lower, self.upper
+            if not self._is_final or any(piece.curved for piece in pieces):
+                lower, upper = lower.copy(), upper.copy()
             for piece in pieces:
                 for entries, _, least, most in piece.curved or ():
                     lower[entries] = np.maximum(lower[entries], least)

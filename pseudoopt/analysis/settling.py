@@ -14,14 +14,13 @@ def settled(facts: Facts, form: Form) -> Form:
     """A form equal to `form` on the feasible set. It is `form` itself if nothing changes."""
     if form.is_affine:
         return form
+    nodes = [node for node in nodes_of([form]) if not node.is_affine]
     changed: dict[Node, Form] = {}
 
     def updated(old: Form) -> Form:
         return old if old.is_affine else substitute(old, changed).pruned()
 
-    for node in nodes_of([form]):
-        if node.is_affine:
-            continue
+    for node in nodes:
         args, slopes = [updated(arg) for arg in node.args], None
         if node.atom.smoothness == Smoothness.KINKED:
             slopes = node.atom.settled(facts.argument_ranges(args, node.shapes))

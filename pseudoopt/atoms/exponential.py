@@ -41,6 +41,9 @@ class Log(Unary):
     def value(self, x: Numeric) -> Numeric:
         return np.log(x)
 
+    def forward(self, x: Numeric) -> tuple[Numeric, Any]:
+        return np.log(x), None
+
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return 1 / x
 
@@ -61,6 +64,9 @@ class LogOnePlus(Unary):
 
     def value(self, x: Numeric) -> Numeric:
         return np.log1p(x)
+
+    def forward(self, x: Numeric) -> tuple[Numeric, Any]:
+        return np.log1p(x), None
 
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return 1 / (1 + x)

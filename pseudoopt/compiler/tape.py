@@ -65,6 +65,13 @@ def _unchanged(value: Numeric) -> Numeric:
     return value
 
 
+def _read(terms: list[_Term], total: Numeric, shape: Shape | None, values: list[Any]) -> Numeric:
+    for term in terms:
+        part = term.forward(values[term.slot])
+        total = part if total is None else total + part
+    return total if shape is None else np.asarray(total).reshape(shape)
+
+
 class _Combination:
     """A form on the tape, delivered in the shape that its reader wants."""
 
@@ -82,17 +89,12 @@ class _Combination:
         # Most forms are one map of one whole node, and skip the general code.
         is_plain = len(self.terms) == 1 and self.shape is None and self.terms[0].columns is None
         self.whole = self.terms[0] if is_plain else None
-        self.read: Callable[[list[Any]], Numeric] = self._read
+        self.read: Callable[[list[Any]], Numeric] = partial(
+            _read, self.terms, self.offset, self.shape
+        )
         if self.whole is not None and self.offset is None:
             slot, forward = self.whole.slot, self.whole.forward
             self.read = itemgetter(slot) if forward is _unchanged else lambda v: forward(v[slot])
-
-    def _read(self, values: list[Any]) -> Numeric:
-        total = self.offset
-        for term in self.terms:
-            part = term.forward(values[term.slot])
-            total = part if total is None else total + part
-        return total if self.shape is None else np.asarray(total).reshape(self.shape)
 
     def push(self, adjoint: Numeric, adjoints: list[Any], scattered: dict[int, Array]) -> None:
         if (term := self.whole) is not None:

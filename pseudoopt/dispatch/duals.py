@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -31,7 +32,7 @@ class Duals:
     def __call__(self, constraint: Constraint) -> list[Any] | None:
         if self._multipliers is None:
             return None
-        own = self._multipliers.get(id(constraint), [])
+        own = self._multipliers.get(id(weakref.proxy(constraint)), [])
         return [
             np.reshape(multiplier, relation.excess.shape)[()]
             for multiplier, relation in zip(own, constraint.relations, strict=False)

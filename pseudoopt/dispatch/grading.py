@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
 from pseudoopt.dispatch.conflicts import describe_conflict, describe_undefined
-from pseudoopt.dispatch.repair import is_defined, moved_inside
+from pseudoopt.dispatch.repair import are_constraints_defined, moved_inside
 from pseudoopt.dispatch.result import Status
 from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, STALLED, Finding, Task
 
@@ -31,9 +31,10 @@ def grade(task: Task, finding: Finding) -> Grade:
         return Grade("unbounded", f"The objective improves without limit{note}.", value=-math.inf)
     if finding.x is None:
         return _no_point(task, finding.note)
-    x, value = finding.x, task.at(finding.x).scalar(task.model.objective)
+    x, value = finding.x, finding.value
+    value = task.at(x).scalar(task.model.objective) if value is None else value
     violation = task.violation(x)
-    was_outside = not (math.isfinite(violation) and is_defined(task, x))
+    was_outside = not (math.isfinite(value + violation) and are_constraints_defined(task, x))
     if was_outside:
         x = moved_inside(task, x)
         value, violation = task.at(x).scalar(task.model.objective), task.violation(x)

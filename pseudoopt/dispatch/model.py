@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -28,8 +29,10 @@ class Model:
     goal: Goal
 
     def __init__(self, objective: Objective, constraints: Sequence[Constraint]) -> None:
-        self.sense, self.expression, self.constraints = objective.sign, objective.expr, constraints
-        self._relations = [(c, relation) for c in constraints for relation in c.relations]
+        self.sense, self.expression = objective.sign, objective.expr
+        # A constraint holds its duals, which hold the model. A cycle would keep large arrays alive.
+        self.constraints: list[Constraint] = [weakref.proxy(c) for c in constraints]
+        self._relations = [(c, relation) for c in self.constraints for relation in c.relations]
         self.lowering = Lowering([objective.expr, *(r.excess for _, r in self._relations)])
         self.graph = self.lowering.graph
         self.requirements: list[Requirement] = []

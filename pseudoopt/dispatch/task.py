@@ -44,6 +44,7 @@ class Finding:
     bound: float = -math.inf
     note: str = ""
     is_certified: bool = False  # the route has checked the gap itself
+    value: float | None = None  # of the objective, where the route evaluated it as written
 
 
 class Task:

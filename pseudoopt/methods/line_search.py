@@ -42,10 +42,10 @@ def interpolating_search(
 ) -> tuple[Point, float] | None:
     """Armijo's test against `reference`, shortening by parabolas. `end` is x + direction."""
     length, x = 1.0, point.x + direction if end is None else end
-    allowed = reference + point.noise()
     for _ in range(100):
         trial = point.objective.at(x)
-        if trial.value <= allowed + 1e-4 * length * slope and trial.is_usable():
+        excess = trial.value - reference - 1e-4 * length * slope
+        if (excess <= 0 or excess <= point.noise()) and trial.is_usable():
             return trial, length
         rise = trial.value - point.value - length * slope
         share = -0.5 * length * slope / rise if 0 < rise < math.inf else 0.5

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -133,7 +134,9 @@ class _Descent:
         )
         runs_off = is_far and not self.task.is_bounded
         runs_off = runs_off and self._horizon().runs_off(Spot(point.x, point.value))
-        return Finding("unattained" if runs_off else "point", point.x, bound, is_certified=True)
+        value = point.value if self.task.goal.core is self.task.model.objective else None
+        kind: Literal["unattained", "point"] = "unattained" if runs_off else "point"
+        return Finding(kind, point.x, bound, is_certified=True, value=value)
 
     def _horizon(self) -> Horizon:
         # An iterative projection loses its way from very far off.

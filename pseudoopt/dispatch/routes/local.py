@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from pseudoopt.dispatch.starts import feasible_point, guesses, scattered
 from pseudoopt.dispatch.task import STALLED, Finding, Task
 
 _MAX_MODEL_STEPS = 200
+_MAX_RESTARTS = 5
 
 
 def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
@@ -44,14 +46,20 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
     if not spots:
         return Finding("failed", note="the local solver found no feasible point")
     best = search.polished(min(spots, key=lambda spot: spot.value))
-    task.loop.best_x = best.x
-    if not task.is_bounded:
-        trail = [next(guesses(task))]
-        if Horizon(lambda v: search.place(v, best.x), trail).look_around(best).is_bottomless:
+    trail = [next(guesses(task))]
+    for restarts in range(_MAX_RESTARTS + 1):
+        task.loop.best_x = best.x
+        seen = Horizon(partial(search.place, anchor=best.x), trail).look_around(best)
+        if seen.is_bottomless:
             return Finding("unbounded", best.x)
-        if Horizon(search.place, trail).runs_off(best):
+        if not task.is_bounded and Horizon(search.place, trail).runs_off(best):
             return Finding("unattained", best.x)
-    if search.is_stationary(best):
+        margin = 0.1 * task.allowance(best.value) + task.floor(best.x, search.form)
+        is_best_in_sight = seen.best.value >= best.value - margin
+        if is_best_in_sight or restarts == _MAX_RESTARTS:
+            break
+        best = search.polished(search.from_start(seen.best.x))
+    if is_best_in_sight and search.is_stationary(best):
         return Finding("local", best.x)
     if falls_at_pole(search.place, best, next(guesses(task))):
         return Finding("unbounded", best.x, note="the objective has a pole")
