@@ -164,7 +164,9 @@ class VectorWriter(Writer):
 
     def function(self):
         m = self.m
-        reduce = self.pick(*(partial(getattr, m, n) for n in "sum max max min prod norm".split()))
+        reduce = self.pick(
+            *(partial(getattr, m, n) for n in ["sum", "max", "max", "min", "prod", "norm"])
+        )
         return self.pick(
             lambda: reduce(self.rows()),
             lambda: reduce(self.rows()),

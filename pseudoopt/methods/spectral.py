@@ -11,6 +11,7 @@ from pseudoopt.methods.line_search import interpolating_search
 from pseudoopt.sets.convex_set import ConvexSet
 
 _MEMORY = 10  # a spectral step may be worse than the last value, but not than all of the last ten
+_FIRST_REACH = 4.0  # a bold first step finds the active face sooner
 _MAX_REACH = 1e6  # of a trial step, in multiples of the point's size
 
 
@@ -19,7 +20,7 @@ def spectral_gda(point: Point, region: ConvexSet) -> Steps:
     steepest, size = largest(point.gradient), largest(point.x) or 1.0
     if steepest == 0:
         return
-    step = size / steepest
+    step = _FIRST_REACH * size / steepest
     recent = deque([point.value], maxlen=_MEMORY)
     squared_size = size * size
     while True:

@@ -58,7 +58,7 @@ def test_the_strongest_class(expression, curvature):
     ids=str,
 )
 def test_the_predicates(expression, holds):
-    names = "constant affine convex concave fractional smooth nonneg nonpos".split()
+    names = ["constant", "affine", "convex", "concave", "fractional", "smooth", "nonneg", "nonpos"]
     names += [a + b for a in ("pseudo", "quasi") for b in ("convex", "concave", "linear")]
     expected = {name for pattern in holds.split() for name in fnmatch.filter(names, pattern)}
     assert {name for name in names if getattr(expression, f"is_{name}")()} == expected
