@@ -10,6 +10,8 @@ from pseudoopt.arrays import Array, filled
 from pseudoopt.expressions.forms import Form, Node, nodes_of, substitute
 from pseudoopt.expressions.intervals import Interval
 
+_MAX_MAGNIFICATION = 100
+
 
 class Snapshot:
     """Evaluates whatever it is asked, with no tape. `least` is the size that a zero counts as."""
@@ -65,6 +67,12 @@ class Snapshot:
             inherited = sum(
                 (np.abs(np.ravel(partial)) * size).reshape(node.size, -1).sum(axis=1)
                 for partial, size in zip(node.atom.partials(memo, *args), sizes, strict=True)
+            )
+            # Beside a pole or the edge of a domain the slope is huge, and excuses nothing.
+            at_sizes = node.atom.value(*map(np.reshape, sizes, node.shapes))
+            at_sizes = np.nan_to_num(np.abs(np.ravel(at_sizes)), posinf=0.0)
+            inherited = np.minimum(
+                inherited, _MAX_MAGNIFICATION * (own + at_sizes + node.atom.is_logarithm)
             )
         else:
             inherited = 0.0

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
 from pseudoopt.dispatch.conflicts import describe_conflict, describe_undefined
-from pseudoopt.dispatch.repair import are_constraints_defined, moved_inside
+from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.result import Status
 from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, STALLED, Finding, Task
 
@@ -34,7 +34,7 @@ def grade(task: Task, finding: Finding) -> Grade:
     x, value = finding.x, finding.value
     value = task.at(x).scalar(task.model.objective) if value is None else value
     violation = task.violation(x)
-    was_outside = not (math.isfinite(value + violation) and are_constraints_defined(task, x))
+    was_outside = not math.isfinite(value + violation)
     if was_outside:
         x = moved_inside(task, x)
         value, violation = task.at(x).scalar(task.model.objective), task.violation(x)

@@ -17,12 +17,7 @@ _SHARES = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7)
 def is_defined(task: Task, x: Array) -> bool:
     """Whether the objective and the proved constraints, as written, have values at `x`."""
     value = task.at(x).scalar(task.model.objective)
-    return math.isfinite(value) and are_constraints_defined(task, x)
-
-
-def are_constraints_defined(task: Task, x: Array) -> bool:
-    curved = [r.form for r in task.region.proved if not r.form.is_affine]
-    return all(np.isfinite(task.at(x).value(form)).all() for form in curved)
+    return math.isfinite(value + task.violation(x, task.region.proved))
 
 
 def moved_inside(task: Task, x: Array) -> Array:

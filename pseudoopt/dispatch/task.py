@@ -12,6 +12,7 @@ from typing import Literal
 import numpy as np
 
 from pseudoopt.analysis.goal import Goal, Kind
+from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Requirement, build_polyhedron
 from pseudoopt.arrays import Array, largest
 from pseudoopt.compiler.objective import TapeObjective
@@ -20,7 +21,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.projection import ConicSet
 from pseudoopt.dispatch.settings import Settings
-from pseudoopt.expressions.forms import Form, expanded
+from pseudoopt.expressions.forms import Form, expanded, nodes_of
 from pseudoopt.methods.loop import Loop
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
@@ -186,6 +187,8 @@ class Task:
             form = requirement.form
             excess = snapshot.value(form)
             excess = np.abs(excess) if requirement.equality else excess
+            if not form.is_affine and excess.min() == -math.inf and _is_on_pole(snapshot, form):
+                return math.inf
             if (excess <= 1e-13 * np.abs(form.offset)).all():
                 continue
             if not excess.max() < math.inf:
@@ -194,7 +197,10 @@ class Task:
             if share.max() > FEASIBLE:  # terms that should be zero are only near it
                 sizes = self.programs.sizes
                 least = 1e-2 * sizes * np.clip(largest(x / sizes), 0.1, 1.0)
-                lifted = self.at(np.copysign(least, x)).magnitude(form)
+                # Of two lifted points the one with smaller terms, so that neither a pole nor a
+                # product with a large entry inflates them.
+                points = np.copysign([least, np.maximum(least, np.abs(x))], x)
+                lifted = np.fmin(*(self.at(point).magnitude(form) for point in points))
                 terms = np.fmax(snapshot.magnitude(form), np.where(lifted < np.inf, lifted, 0.0))
                 share = excess / np.maximum(terms, 1e-300)
             worst = max(worst, float(share.max()))
@@ -224,3 +230,8 @@ class Task:
             (is_close and self.covering_floor(x, goal.core, value, bound))
             or self.covering_floor(x, goal.written, shown, shown_bound)
         )
+
+
+def _is_on_pole(here: Snapshot, form: Form) -> bool:
+    """Whether an infinite value comes from a division by zero, and not from overflow."""
+    return any(pole and not here.value(pole).all() for pole in map(pole_of, nodes_of([form])))

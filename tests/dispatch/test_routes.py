@@ -129,6 +129,25 @@ def test_the_domain_of_an_unused_entry_still_holds():
     assert problem.solve() == pytest.approx(np.log(3) + 1)
 
 
+def test_a_steep_slope_does_not_excuse_a_violation():
+    x = po.Variable(bounds=(0, 3))
+    # The relaxation's optimum is the edge of the logarithm's domain, where this fails badly.
+    limit = po.log(3 * x - 1) * po.sqrt(x + 1) >= -1
+    problem = po.Problem(po.Minimize(x**2 + x), [limit])
+    with pytest.warns(po.NotProvedWarning):
+        problem.solve()
+    assert limit.violation() < 1e-7
+
+
+def test_a_small_violation_of_a_left_out_constraint_is_seen():
+    x = po.Variable(2, bounds=(0.5, 3))
+    limit = 1 / x[0] ** 4 - x[0] * x[1] ** 2 + x[1] <= 0.999  # it is 1 at the relaxation's optimum
+    problem = po.Problem(po.Minimize(po.sum_squares(x - 1) + 1), [limit])
+    with pytest.warns(po.NotProvedWarning):
+        problem.solve()
+    assert limit.violation() < 1e-8
+
+
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():
     x, y = po.Variable(), po.Variable()
     assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)
