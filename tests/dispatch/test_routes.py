@@ -142,7 +142,7 @@ def test_a_steep_slope_does_not_excuse_a_violation():
 def test_a_small_violation_of_a_left_out_constraint_is_seen():
     x = po.Variable(2, bounds=(0.5, 3))
     limit = 1 / x[0] ** 4 - x[0] * x[1] ** 2 + x[1] <= 0.999  # it is 1 at the relaxation's optimum
-    problem = po.Problem(po.Minimize(po.sum_squares(x - 1) + 1), [limit])
+    problem = po.Problem(po.Minimize(po.sum_squares(x - 1)), [limit])
     with pytest.warns(po.NotProvedWarning):
         problem.solve()
     assert limit.violation() < 1e-8
