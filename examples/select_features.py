@@ -8,9 +8,13 @@ scikit-learn.
 import argparse
 
 import numpy as np
-from sklearn.datasets import load_breast_cancer
 
 import pseudoopt as po
+
+try:
+    from sklearn.datasets import load_breast_cancer
+except ImportError:
+    raise SystemExit("The table comes with scikit-learn: pip install scikit-learn") from None
 
 
 def main():
