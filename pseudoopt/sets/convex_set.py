@@ -31,6 +31,10 @@ class ConvexSet:
         """
         raise NotImplementedError
 
+    def work(self) -> int:
+        """How many inner steps its projections have taken so far, if they iterate."""
+        return 0
+
     def projection_slopes(self, v: Array, projected: Array, rows: Array) -> Array:
         """How the projection of `v` moves as `v` moves along each of `rows`."""
         step = 1e-7 * max(largest(projected), largest(v), 1e-300)

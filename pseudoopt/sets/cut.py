@@ -40,7 +40,7 @@ class CutSet(ConvexSet):
         self._base, self._rows, self._limits = base, rows / norms[:, None], limits / norms
         self._sizes, self._is_equality = np.abs(self._rows), is_equality
         self._envelope, self._is_in_envelope = envelope or base, is_in_envelope
-        self._multipliers = np.zeros(limits.size)
+        self._multipliers, self._inner_projections = np.zeros(limits.size), 0
         count = "a linear row" if limits.size == 1 else f"{limits.size} linear rows"
         self.description = f"{base.description} cut by {count}"
 
@@ -78,6 +78,13 @@ class CutSet(ConvexSet):
         rounding = 4 * EPS * np.abs(prices) @ (np.abs(self._limits) + self._sizes @ np.abs(x))
         return float(prices @ self._limits + remainder + rounding)
 
+    def _on_base(self, v: Array) -> Array:
+        self._inner_projections += 1
+        return self._base.project(v)
+
+    def work(self) -> int:
+        return self._inner_projections
+
     def _solve(self, v: Array, multipliers: Array) -> tuple[Array | None, Array]:
         """The projection, or None if it was not found, and its multipliers."""
         if multipliers.any() and self._dual(v, multipliers) < self._dual(v, 0 * multipliers):
@@ -89,7 +96,7 @@ class CutSet(ConvexSet):
         start, multipliers = self._newton(0 * v, 0 * multipliers, _MAX_NEWTON_STEPS)
         if start is None:
             return None, multipliers
-        distance = largest(v - start) / (largest(start) or largest(self._base.project(v)) or np.inf)
+        distance = largest(v - start) / (largest(start) or largest(self._on_base(v)) or np.inf)
         stages = int(np.log(max(distance, 1.0)) / np.log(_GROWTH))
         multipliers = previous = 0 * multipliers
         for stage in range(stages, -1, -1):
@@ -107,7 +114,7 @@ class CutSet(ConvexSet):
         damping, best_error = 1e-10, np.inf
         for _ in range(steps):
             shifted = v - multipliers @ rows
-            x = self._base.project(shifted)
+            x = self._on_base(shifted)
             if not largest(multipliers) <= ceiling * max(map(largest, (v, self._limits, x))):
                 break
             excess = rows @ x - self._limits
@@ -135,7 +142,7 @@ class CutSet(ConvexSet):
         return x == shifted if isinstance(self._base, Box) else True
 
     def _dual(self, v: Array, multipliers: Array) -> float:
-        x = self._base.project(v - multipliers @ self._rows)
+        x = self._on_base(v - multipliers @ self._rows)
         return float(x @ (x / 2 - v) + multipliers @ (self._rows @ x - self._limits))
 
     def _step_length(self, shifted: Array, step: Array, first_slope: float) -> float:
@@ -143,7 +150,7 @@ class CutSet(ConvexSet):
         push, cost = step @ self._rows, step @ self._limits
 
         def slope(length: float) -> float:
-            return float(push @ self._base.project(shifted - length * push) - cost)
+            return float(push @ self._on_base(shifted - length * push) - cost)
 
         low, high, at_low, at_high = 0.0, 1.0, first_slope, slope(1.0)
         if first_slope <= 0 or at_high >= -1e-3 * first_slope:

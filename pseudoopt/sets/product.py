@@ -23,6 +23,9 @@ class ProductSet(ConvexSet):
             x[entries] = part.project(v[entries])
         return x
 
+    def work(self) -> int:
+        return 0 if self.is_closed_form else sum(part.work() for _, part in self.factors)
+
     def support(self, direction: Array, near: Array | None = None) -> float:
         return sum(
             part.support(direction[entries], None if near is None else near[entries])

@@ -148,6 +148,14 @@ def test_a_small_violation_of_a_left_out_constraint_is_seen():
     assert limit.violation() < 1e-8
 
 
+def test_a_descent_whose_projections_struggle_hands_over(monkeypatch):
+    monkeypatch.setattr("pseudoopt.dispatch.routes.descent._WORK_BEFORE_CONIC", 0)
+    problem = portfolio(RISKS["deviation"], LIMITS["sectors"])
+    problem.solve()
+    assert problem.result.method.endswith("dinkelbach")
+    assert_proved(problem, best_by_hand(RISKS["deviation"], LIMITS["sectors"]))
+
+
 def test_a_product_is_not_unbounded_where_one_factor_is_zero():
     x, y = po.Variable(), po.Variable()
     assert po.Problem(po.Minimize(x + y), [x * y >= 1, x >= 0]).solve() == pytest.approx(2)

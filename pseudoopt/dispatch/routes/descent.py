@@ -27,6 +27,7 @@ _MAX_RESTARTS = 60
 _OUT_OF_SIGHT = 1e60
 _MAX_STEPS = 20_000
 _STEPS_BEFORE_CONIC, _COSTLY_STEPS_BEFORE_CONIC = 3000, 400
+_WORK_BEFORE_CONIC = 15_000
 _MAX_APPROACH_STEPS = 200
 
 
@@ -61,6 +62,7 @@ class _Descent:
         patience = _STEPS_BEFORE_CONIC if region.is_closed_form else _COSTLY_STEPS_BEFORE_CONIC
         self._steps_left = patience if task.is_conic else _MAX_STEPS
         self._last_evaluation = self.objective.evaluations + 2 * self._steps_left
+        self._last_work = region.work() + _WORK_BEFORE_CONIC if task.is_conic else math.inf
         self._is_alarmed = False
         self._recent: list[Array] = [self.start.x] * 2
         self._calibrate(self.start)
@@ -92,6 +94,8 @@ class _Descent:
         self._steps_left -= 1
         if self.certificate.is_worth_stopping(point):
             return True
+        if not self.region.is_closed_form and self.region.work() > self._last_work:
+            raise InnerSolverError("the projections were too slow")
         if self.objective.evaluations > self._last_evaluation:  # line searches that keep failing
             self._steps_left = 0
         self._is_alarmed = abs(point.value) < self._tiny or point.value < self._huge
