@@ -199,7 +199,7 @@ def test_none_is_a_class_and_short_codes_keep_their_case(select, wines):
         ('a,Quality\n1,x\n2,"y\n3,x\n', "line 3 is never closed"),
         ('"Cellar list\na,Quality\n1,x\n2,y\n', "line 1 is never closed"),
         ('[{"a": 1, "Quality": "x"}]', "holds JSON"),
-        (gzip.compress(b"a,Quality\n1,x\n")[:-9], "damaged gzip file"),
+        (gzip.compress(b"a,Quality\n1,x\n", mtime=0)[:-9], "damaged gzip file"),
         (bytes(range(256)), "not a table"),
         (b"PK\x03\x04 cut short", "not a readable workbook"),
         (b"PAR1 cut short", "Parquet file is damaged"),
