@@ -79,8 +79,7 @@ class _Rows:
     """Constraints in the scaled unknowns, each divided by the size of its terms."""
 
     def __init__(self, unknowns: Node, form: Form, typical: Array, is_dense: bool) -> None:
-        terms = Snapshot(unknowns, typical).magnitude(form)
-        self._form = form.scaled(1 / np.where(np.isfinite(terms) & (terms > 0), terms, 1.0))
+        self._form = Snapshot(unknowns, typical).relative(form)
         self._unknowns, self._sizes, self._is_dense = unknowns, np.abs(typical), is_dense
         self._tape = Tape(unknowns, [self._form])
 

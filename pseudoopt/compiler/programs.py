@@ -75,15 +75,17 @@ class Programs:
             return second
         return outcome
 
+    def worst_excess(self, forms: Sequence[Form], typical: Array, depth: float) -> Form:
+        """The largest entry, relative to its terms at `typical`, and never below −`depth`."""
+        rows = map(Snapshot(self.graph.unknowns, typical).relative, forms)
+        return self.graph.apply(Max(), [Form.stack([*rows, Form.constant(-depth)])], 1)
+
     def _is_narrowly_empty(self, conditions: Sequence[Condition]) -> bool:
         """A solver fails on a set that is only just empty, but can bound the least violation."""
         curved = [c.form for c in conditions if not c.form.is_affine]
         if not curved or not all(everywhere(self.knowledge.convex_rows(f)) for f in curved):
             return False
-        sizes = Snapshot(self.graph.unknowns, np.clip(self.sizes, self.lower, self.upper))
-        terms = [np.nan_to_num(sizes.magnitude(form), nan=1.0, posinf=1.0) for form in curved]
-        rows = [f.scaled(1 / np.where(t > 0, t, 1.0)) for f, t in zip(curved, terms, strict=True)]
-        worst = self.graph.apply(Max(), [Form.stack([*rows, Form.constant(-1.0)])], 1)
+        worst = self.worst_excess(curved, np.clip(self.sizes, self.lower, self.upper), 1.0)
         return self._conic(worst, [c for c in conditions if c.form.is_affine], None).bound > 1e-9
 
     def _holds(self, conditions: Sequence[Condition], x: Array) -> bool:

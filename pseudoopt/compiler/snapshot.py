@@ -49,6 +49,11 @@ class Snapshot:
             self._sizes[node] = self._node_magnitude(node)
         return self._combine_magnitudes(form)
 
+    def relative(self, form: Form) -> Form:
+        """Each entry divided by the size of its terms, where they have one."""
+        terms = self.magnitude(form)
+        return form.scaled(1 / np.where(np.isfinite(terms) & (terms > 0), terms, 1.0))
+
     def _combine_magnitudes(self, form: Form) -> Array:
         total = np.abs(form.offsets())
         for node, coefficient in form.terms.items():

@@ -36,6 +36,7 @@ class Certificate:
         self._gate = task.settings.tol * (1e-4 if self._is_cheap else 1.0)
         self._previous = start.value
         self._rest = self._failures = 0
+        self._known_modulus: float | None = None
         self.bound, self.is_met = -math.inf, False
 
     def is_worth_stopping(self, point: Point) -> bool:
@@ -103,12 +104,10 @@ class Certificate:
     def _proves(self, point: Point, allowance: float, is_final: bool) -> bool:
         level = point.value - allowance
         if self._ratio is None:
-            self.bound = max(self.bound, point.value - self._gap(point, level, is_final))
+            self.bound = max(self.bound, point.value - self._gap(point, is_final))
             return self.bound >= level
         linearised = LevelObjective(self._objective, level).from_ratio(point)
-        holds = linearised.value >= self._gap(linearised, level, is_final) and self.is_convex_at(
-            level
-        )
+        holds = linearised.value >= self._gap(linearised, is_final) and self.is_convex_at(level)
         if not holds and self._is_of_degree_one:
             # The tangent passes through the origin, where rounding would tip the test above.
             is_above = self._region.support(-linearised.gradient, point.x) <= 0
@@ -142,10 +141,10 @@ class Certificate:
         gap = here + self._region.support(-gradient, x) + 4 * EPS * abs(here)
         return max(gap, 0.0) if gap < math.inf else math.inf
 
-    def _gap(self, point: Point, level: float, is_final: bool) -> float:
+    def _gap(self, point: Point, is_final: bool) -> float:
         """How far a convex function can fall from `point`."""
         gap = self._linear_gap(point)
-        if (gap < math.inf and not is_final) or not (modulus := self._modulus(point, level)):
+        if (gap < math.inf and not is_final) or not (modulus := self._modulus(point)):
             return gap
         move: Array = self._region.project(point.x - point.gradient / modulus) - point.x
         curved_gap = 0.5 * modulus * float(move @ move)
@@ -153,23 +152,25 @@ class Certificate:
         # This gap is of second order, so it passes while x has half the digits that users expect.
         return min(gap, curved_gap * (1.0 if is_final or not self._is_cheap else 1e6))
 
-    def _modulus(self, point: Point, level: float) -> float:
-        if self._ratio is None:
-            return self._core_modulus or self._quadratic_modulus(point)
-        return self._core_modulus if self._ratio.denominator.is_affine else 0.0
+    def _modulus(self, point: Point) -> float:
+        """A lower bound on the curvature of the core, or of N − θD. It is the same everywhere."""
+        if self._known_modulus is None:
+            self._known_modulus = self._proved_modulus() or self._least_eigenvalue(point)
+        return self._known_modulus
 
-    @cached_property
-    def _core_modulus(self) -> float:
-        convex = self._task.goal.core if self._ratio is None else self._ratio.numerator
-        return self._task.facts.modulus(convex) if self._task.facts.is_convex(convex) else 0.0
+    def _proved_modulus(self) -> float:
+        facts, ratio = self._task.facts, self._ratio
+        if ratio is not None and not ratio.denominator.is_affine:
+            return 0.0
+        convex = self._task.goal.core if ratio is None else ratio.numerator
+        return facts.modulus(convex) if facts.is_convex(convex) else 0.0
 
-    def _quadratic_modulus(self, point: Point) -> float:
+    def _least_eigenvalue(self, point: Point) -> float:
         size = point.x.size
         if not self._objective.is_quadratic or size > _MAX_EIGEN_SIZE:
             return 0.0
         values = np.linalg.eigvalsh(self._objective.hessian(point)(np.eye(size)))
-        self._core_modulus = max(float(values[0] - 100 * size * EPS * values[-1]), 0.0)
-        return self._core_modulus
+        return max(float(values[0] - 100 * size * EPS * values[-1]), 0.0)
 
     def _descend_on_level(self, point: Point, level: float) -> Point | None:
         """The tangent at the optimum itself can fail, where a hedge is held. Find a better one."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.compiler.nonlinear import local_solver_for
 from pseudoopt.dispatch.duals import Duals
 from pseudoopt.dispatch.grading import Grade, grade
 from pseudoopt.dispatch.limits import through_outer
@@ -29,7 +30,7 @@ class Solve:
 
     def __init__(self, model: Model, settings: Settings) -> None:
         loop = Loop(settings.max_iters, settings.time_limit, settings.callback, settings.verbose)
-        self._model, self._task = model, Task(model, model.goal, settings, loop)
+        self._model, self._task = model, Task(model, settings, loop)
 
     def run(self) -> None:
         task = self._task
@@ -85,7 +86,7 @@ def _find(task: Task) -> Finding:
 
 
 def _ran_locally(task: Task) -> bool:
-    return any(name in task.methods for name in ("slsqp", "trust-constr"))
+    return local_solver_for(task.graph.unknowns.size) in task.methods
 
 
 def _find_for_core(task: Task) -> Finding:

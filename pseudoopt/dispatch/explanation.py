@@ -19,7 +19,7 @@ _MAX_LISTED = 20
 
 
 def explain(model: Model, settings: Settings) -> str:
-    task, goal = Task(model, model.goal, settings, Loop()), model.goal
+    task, goal = Task(model, settings, Loop()), model.goal
     verb = "minimize" if model.sense > 0 else "maximize"
     lines = [f"Objective: {verb} {model.expression}", *goal.proof().lines(1)]
     if goal.outer.is_curved() and goal.kind is not Kind.UNPROVED:

@@ -8,10 +8,8 @@ import numpy as np
 
 from pseudoopt.analysis.levels import convex_conditions
 from pseudoopt.arrays import Array
-from pseudoopt.atoms.piecewise import Max
 from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import Form
 
 NOT_CONVEX = "the level is not proved a convex set"
 _DEEPEST = 1e-2  # how far inside a level's conditions a point is sought, relative to their terms
@@ -27,9 +25,7 @@ def probe_level(task: Task, level: float, near: Array) -> Outcome:
         return Outcome("infeasible", bound=math.inf)
     if not task.facts.is_conic(forms):
         return Outcome("failed", "CVXPY cannot express the level")
-    sizes = task.at(np.maximum(np.abs(near), 1e-2 * task.programs.sizes))
-    terms = [np.nan_to_num(sizes.magnitude(form), nan=1.0, posinf=1.0) for form in forms]
-    scaled = [f.scaled(1 / np.where(t > 0, t, 1.0)) for f, t in zip(forms, terms, strict=True)]
-    worst = task.graph.apply(Max(), [Form.stack([*scaled, Form.constant(-_DEEPEST)])], 1)
+    typical = np.maximum(np.abs(near), 1e-2 * task.programs.sizes)
+    worst = task.programs.worst_excess(forms, typical, _DEEPEST)
     outcome = task.programs.minimize(worst, reference=near)
     return task.programs.minimize(worst) if outcome.status == "failed" else outcome

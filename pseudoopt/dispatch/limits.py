@@ -11,7 +11,7 @@ from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
 from pseudoopt.dispatch.horizon import Sighting, Spot
 from pseudoopt.dispatch.levels import probe_level
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 
 _MAX_DOUBLINGS = 200
 
@@ -57,7 +57,7 @@ def _near_limit(task: Task, finding: Finding) -> Finding:
         level -= 2.0**doubling
     if task.is_conic and task.goal.kind is not Kind.UNPROVED:
         outcome = probe_level(task, level, start)
-        if outcome.status == "solved" and task.violation(outcome.x, task.region.proved) <= FEASIBLE:
+        if outcome.status == "solved" and task.is_in_region(outcome.x):
             is_enough = task.value(outcome.x) <= max(level, task.value(x))
             x = outcome.x if is_enough or math.isnan(task.value(x)) else x
     return replace(finding, kind="unattained", x=x, note=finding.note and "the point nears a pole")

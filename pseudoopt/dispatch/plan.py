@@ -20,7 +20,7 @@ from pseudoopt.dispatch.routes.resume import resume
 from pseudoopt.dispatch.routes.vertices import compare_vertices, simplex_edges
 from pseudoopt.dispatch.settings import CONIC_METHODS
 from pseudoopt.dispatch.starts import NoStart, feasible_point, find_start
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.errors import InnerSolverError, ModelError
 
 Route = Callable[[Task], Finding]
@@ -69,9 +69,7 @@ def _has_left_domain(task: Task, finding: Finding) -> bool:
     """A descent keeps to a domain by itself, but not in the entries that the objective ignores."""
     region = task.region
     is_exposed = len(region.pieces_beyond_barriers(task.goal.core)) < len(region.pieces)
-    return (
-        is_exposed and finding.x is not None and task.violation(finding.x, region.proved) > FEASIBLE
-    )
+    return is_exposed and finding.x is not None and not task.is_in_region(finding.x)
 
 
 def _attempt(task: Task, route: Route) -> Finding:

@@ -11,6 +11,7 @@ from typing import Any
 from pseudoopt.errors import ModelError
 from pseudoopt.methods.catalogue import PUBLISHED
 from pseudoopt.methods.interface import require
+from pseudoopt.methods.options import require_fraction
 
 CONIC_METHODS = ("dinkelbach", "bisection", "conic")
 
@@ -34,7 +35,7 @@ class Settings:
     def __post_init__(self) -> None:
         self._check_method()
         self._check_options()
-        require(_is_number(self.tol) and 0 < self.tol < 1, "tol", self.tol, "between 0 and 1")
+        require_fraction(tol=self.tol)
         for name, limit in (("max_iters", self.max_iters), ("time_limit", self.time_limit)):
             require(limit is None or (_is_number(limit) and limit >= 0), name, limit, "at least 0")
         is_callable = self.callback is None or callable(self.callback)

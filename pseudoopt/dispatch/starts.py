@@ -10,9 +10,8 @@ import numpy as np
 from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import domains_of
 from pseudoopt.arrays import Array, Numeric
-from pseudoopt.atoms.piecewise import Max
 from pseudoopt.compiler.solvers import Outcome
-from pseudoopt.dispatch.task import FEASIBLE, Task
+from pseudoopt.dispatch.task import Task
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.expressions.forms import Form, nodes_of
 
@@ -91,16 +90,13 @@ def feasible_point(task: Task) -> Outcome:
 
 def is_inside(task: Task, x: Array) -> bool:
     """Whether the objective and the proved constraints are all defined at `x`, and hold."""
-    proved = task.region.proved
-    return math.isfinite(task.value(x)) and task.violation(x, proved) <= FEASIBLE
+    return math.isfinite(task.value(x)) and task.is_in_region(x)
 
 
 def interior_points(task: Task, feasible: Array) -> Iterator[Array]:
     """A point that keeps clear of every domain's edge and every pole, then some others."""
-    sizes = task.at(task.typical(feasible))
-    edges = [edge.scaled(1 / np.maximum(sizes.magnitude(edge), 1e-300)) for edge in _edges(task)]
-    if edges:
-        worst = task.graph.apply(Max(), [Form.stack([*edges, Form.constant(-0.1)])], 1)
+    if edges := _edges(task):
+        worst = task.programs.worst_excess(edges, task.typical(feasible), 0.1)
         outcome = task.programs.minimize(worst)
         if outcome.status == "solved":
             feasible = outcome.x

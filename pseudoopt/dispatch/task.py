@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Goal, Kind
+from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Requirement, build_polyhedron
 from pseudoopt.arrays import Array, largest
@@ -22,6 +22,7 @@ from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.projection import ConicSet
 from pseudoopt.dispatch.settings import Settings
 from pseudoopt.expressions.forms import Form, expanded, nodes_of
+from pseudoopt.methods.interface import Point
 from pseudoopt.methods.loop import Loop
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
@@ -51,9 +52,9 @@ class Finding:
 class Task:
     """One solve of one goal over the proved part of the feasible set."""
 
-    def __init__(self, model: Model, goal: Goal, settings: Settings, loop: Loop) -> None:
-        self.model, self.goal, self.settings, self.loop = model, goal, settings, loop
-        self.region, self.graph, self.facts = model.region, model.graph, goal.facts
+    def __init__(self, model: Model, settings: Settings, loop: Loop) -> None:
+        self.model, self.goal, self.settings, self.loop = model, model.goal, settings, loop
+        self.region, self.graph, self.facts = model.region, model.graph, model.goal.facts
         self.hint = model.given_start() if settings.warm_start else None
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
@@ -147,6 +148,11 @@ class Task:
         """Points a small share of its size away from `x`, in directions with no pattern."""
         return [x + move for move in self._moves(share * self.typical(x))]
 
+    def gradient_turns(self, point: Point) -> list[float]:
+        """How much the gradient changes on each nudge that stays inside the domain."""
+        nearby = map(point.objective.at, self.nudges(point.x))
+        return [float(np.linalg.norm(p.gradient - point.gradient)) for p in nearby if p.is_usable()]
+
     @staticmethod
     def _moves(lengths: Array) -> list[Array]:
         random = np.random.default_rng(0)
@@ -205,6 +211,10 @@ class Task:
                 share = excess / np.maximum(terms, 1e-300)
             worst = max(worst, float(share.max()))
         return worst
+
+    def is_in_region(self, x: Array) -> bool:
+        """Whether the proved constraints hold."""
+        return self.violation(x, self.region.proved) <= FEASIBLE
 
     def is_feasible_from(
         self, x: Array, anchor: Array, requirements: Sequence[Requirement]

@@ -11,7 +11,7 @@ from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.repair import snapped
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 
 NONCONVEX_LEVELS = "its level sets are not proved convex near this value"
 
@@ -63,7 +63,7 @@ def bisect(task: Task) -> Finding:
 
 
 def _usable_value(task: Task, outcome: Outcome) -> float:
-    if outcome.status != "solved" or task.violation(outcome.x, task.region.proved) > FEASIBLE:
+    if outcome.status != "solved" or not task.is_in_region(outcome.x):
         return math.nan
     value = task.value(outcome.x)
     return value if math.isfinite(value) else math.nan

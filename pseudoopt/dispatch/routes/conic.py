@@ -12,7 +12,7 @@ from pseudoopt.dispatch.horizon import Horizon, Spot
 from pseudoopt.dispatch.limits import first_settled
 from pseudoopt.dispatch.repair import moved_inside, snapped
 from pseudoopt.dispatch.starts import feasible_point, guesses
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 
 _RESCALINGS = 4
 _FAR = 1e9
@@ -38,7 +38,7 @@ def solve_convex(task: Task) -> Finding:
         value = task.value(x)
         bound = max(outcome.bound, task.least)
         found = Finding("point", x, bound, f"the inner solver stopped short ({outcome.detail})")
-        is_feasible = task.violation(x, task.region.proved) <= FEASIBLE
+        is_feasible = task.is_in_region(x)
         if best.x is None or is_feasible:
             best, task.loop.best_x = found, x
         task.loop.record(x, value, math.nan, value - bound)

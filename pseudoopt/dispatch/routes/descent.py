@@ -216,7 +216,5 @@ class _Descent:
             return False
         if task.goal.smoothness is Smoothness.SMOOTH:
             return True
-        nearby = [self.objective.at(near) for near in task.nudges(x)]
-        turns = [np.linalg.norm(p.gradient - point.gradient) for p in nearby if p.is_usable()]
         steepness = 1e-5 * np.linalg.norm(point.gradient)
-        return bool(residual <= 1e-2 * max(turns, default=0.0) + steepness)
+        return bool(residual <= 1e-2 * max(task.gradient_turns(point), default=0.0) + steepness)

@@ -16,7 +16,7 @@ from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start
-from pseudoopt.dispatch.task import FEASIBLE, Finding, Task
+from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.expressions.forms import Form
 
 _MAX_ROUNDS = 100
@@ -137,7 +137,7 @@ class _Iteration:
         for share in (0.0, 1e-9, 1e-3) if outcome.status == "solved" else ():
             x = outcome.x + share * (self.x - outcome.x)
             value = task.value(x)
-            if math.isfinite(value) and task.violation(x, task.region.proved) <= FEASIBLE:
+            if math.isfinite(value) and task.is_in_region(x):
                 if value < self.value:
                     self.x, self.value, task.loop.best_x = x, value, x
                 return

@@ -36,9 +36,8 @@ def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
     spots: list[Spot] = []
     enough = 4 if task.graph.unknowns.size <= 100 else 1
     for count, start in enumerate(itertools.chain(given, near, search.starts())):
-        if spots and (
-            given or count >= enough
-        ):  # a user who gives a start wants the optimum near it
+        # A user who gives a start wants the optimum near it.
+        if spots and (given or count >= enough):
             break
         spot = search.from_start(start)
         if math.isfinite(spot.value):
@@ -78,7 +77,6 @@ class _Search:
         self.requirements = [
             r for r in task.region.requirements if not r.form.is_affine or id(r) in linear
         ]
-        self.requirements += [r for r in task.region.unproved if r not in self.requirements]
         self.best = Spot(self.bounds[0], math.inf)
         task.begin(local_solver_for(task.graph.unknowns.size))
         if not is_peeled:
@@ -158,6 +156,6 @@ class _Search:
         return (outcome.x, spot.value - outcome.value) if is_solved else (spot.x, math.inf)
 
     def is_stationary(self, spot: Spot) -> bool:
-        """Whether a move of 0.1% promises no more than a hundredth of `tol`'s worth of gain."""
+        """Whether a move of 0.1% promises to gain no more than 1e-7 of the value."""
         fall = self._model_step(spot, 1e-3)[1]
         return fall <= 1e-7 * abs(spot.value) or fall <= 1e4 * self.task.floor(spot.x, self.form)

@@ -100,15 +100,13 @@ class Umpire:
         task, slope = self._task, self._slope(point)
         if slope * np.linalg.norm(task.typical(point.x)) <= 1e-7 * abs(point.value):
             return True
-        nearby = [point.objective.at(near) for near in task.nudges(point.x)]
-        turns = [np.linalg.norm(p.gradient - point.gradient) for p in nearby if p.is_usable()]
-        return bool(slope <= 1e-2 * min(turns, default=0.0))
+        return bool(slope <= 1e-2 * min(task.gradient_turns(point), default=0.0))
 
     def _ask(self) -> Finding:
         task = self._task
         tol = max(task.settings.tol / 10, 1e-15)
         settings = replace(task.settings, method="auto", options={}, tol=tol)
-        aside = Task(task.model, task.goal, settings, task.loop.aside())
+        aside = Task(task.model, settings, task.loop.aside())
         # A wild step can land where the values underflow, and an asymptote looks like a minimum.
         # Only a local search needs to stay near the method's own point.
         aside.hint = self._start.x if self._is_proved else task.loop.best_x

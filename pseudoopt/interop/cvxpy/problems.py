@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
-from pseudoopt.arrays import is_sparse
 from pseudoopt.dispatch.model import Model
 from pseudoopt.errors import ModelError
+from pseudoopt.expressions.linear_maps import equal_data
 from pseudoopt.expressions.objectives import Maximize, Minimize
 from pseudoopt.interop.cvxpy import constraints
 from pseudoopt.interop.cvxpy.expressions import Translator
@@ -48,7 +46,7 @@ class TranslatedProblem(Problem):
         # Only a changed value is passed on: that keeps the analysis, and a value set on the twin.
         for place, (source, twin) in enumerate(self._parameter_twins):
             value = source.value_sparse if source.attributes["sparsity"] else source.value
-            if not _are_equal(value, self._last_read.get(place)):
+            if not equal_data(value, self._last_read.get(place)):
                 twin.value = value
                 self._last_read[place] = twin.stored
 
@@ -61,9 +59,3 @@ class TranslatedProblem(Problem):
         self._read_parameters()
         ties = ("_links", "_variable_twins", "_parameter_twins")
         return super().__getstate__() | dict.fromkeys(ties, ()) | {"_last_read": {}}
-
-
-def _are_equal(first: Any, second: Any) -> bool:
-    if is_sparse(first) or is_sparse(second):
-        return is_sparse(first) and is_sparse(second) and not (first != second).nnz
-    return np.array_equal(first, second)
