@@ -53,7 +53,11 @@ class BoxedTaxicabBall(ConvexSet):
         step = (
             min(left / slopes[piece], knots[piece + 1] - knots[piece]) if slopes[piece] > 0 else 0
         )
-        return np.minimum(np.maximum(weights * (ends - knots[piece + 1] + step), 0.0), room)
+        shrunk = np.minimum(np.maximum(weights * (ends - knots[piece + 1] + step), 0.0), room)
+        # Weights of very different sizes cost the running slopes digits. One Newton step mends it.
+        normal = weights * ((shrunk > 0) & (shrunk < room))
+        shrunk -= normal * ((weights @ shrunk - self._radius) / (normal @ normal or 1.0))
+        return np.minimum(np.maximum(shrunk, 0.0), room)
 
     def support(self, direction: Array, near: Array | None = None) -> float:
         # By duality, at the rate of gain where buying the best entries first spends the radius.

@@ -187,3 +187,11 @@ def test_sets_of_one_point():
     assert_allclose(TaxicabBall(C, 0.0).project(W), C)
     assert_allclose(AffineSubspace(Q, ZERO).project(W), ZERO, atol=1e-15)
     assert_allclose(AffineSubspace(Q, Q @ C).support(W), W @ C)
+
+
+def test_an_l1_ball_with_very_unequal_weights_is_met_to_rounding():
+    random, open_side = np.random.default_rng(0), np.full(40, np.inf)
+    for weights in 10.0 ** random.uniform(-3, 3, (50, 40)):
+        ball = BoxedTaxicabBall(np.zeros(40), 1.0, weights, -open_side, open_side)
+        projected = ball.project(random.normal(size=40) / weights)
+        assert_allclose(weights @ np.abs(projected), 1.0, rtol=1e-12)
