@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import pseudoopt as po
-from pseudoopt.atoms.catalogue import FUNCTIONS
+from pseudoopt.expressions.catalogue import FUNCTIONS
 
 PAGE = Path(__file__).with_name("atoms.md")
 TABLE = re.compile(r"^\| atom \|.*?\n\n", re.DOTALL | re.MULTILINE)

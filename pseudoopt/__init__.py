@@ -1,12 +1,14 @@
 """A modelling language for pseudoconvex and fractional programs, with proofs of optimality."""
 
-from typing import TYPE_CHECKING as _TYPE_CHECKING  # noqa: I001
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-# The atoms go first: the expression classes look them up lazily.
-from pseudoopt import atoms as _atoms  # noqa: F401
 from pseudoopt.analysis.tags import tags_of as _tags_of
-from pseudoopt.atoms.arithmetic import multiply
-from pseudoopt.atoms.exponential import (
+from pseudoopt.dispatch.result import Result
+from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
+from pseudoopt.expressions.constraints import Ball, Box, Constraint, Simplex
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.functions.arithmetic import multiply
+from pseudoopt.expressions.functions.exponential import (
     entr,
     exp,
     kl_div,
@@ -17,10 +19,11 @@ from pseudoopt.atoms.exponential import (
     rel_entr,
     xexp,
 )
-from pseudoopt.atoms.linear import cumsum, matmul, mean, sum
-from pseudoopt.atoms.means import geo_mean, harmonic_mean, prod
-from pseudoopt.atoms.norms import dist_ratio, norm, norm1, norm2, norm_inf, pnorm
-from pseudoopt.atoms.piecewise import (
+from pseudoopt.expressions.functions.external import assume, function
+from pseudoopt.expressions.functions.linear import cumsum, matmul, mean, sum
+from pseudoopt.expressions.functions.means import geo_mean, harmonic_mean, prod
+from pseudoopt.expressions.functions.norms import dist_ratio, norm, norm1, norm2, norm_inf, pnorm
+from pseudoopt.expressions.functions.piecewise import (
     abs,
     huber,
     max,
@@ -32,21 +35,21 @@ from pseudoopt.atoms.piecewise import (
     sum_largest,
     sum_smallest,
 )
-from pseudoopt.atoms.powers import inv_pos, power, sqrt, square
-from pseudoopt.atoms.quadratic import psd_wrap, quad_form, quad_over_lin, sum_squares
-from pseudoopt.atoms.steps import ceil, floor, length, sign
-from pseudoopt.atoms.structure import diag, diff, hstack, reshape, trace, vstack
-from pseudoopt.atoms.external import assume, function
-from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
-from pseudoopt.expressions.constraints import Ball, Box, Constraint, Simplex
-from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.functions.powers import inv_pos, power, sqrt, square
+from pseudoopt.expressions.functions.quadratic import (
+    psd_wrap,
+    quad_form,
+    quad_over_lin,
+    sum_squares,
+)
+from pseudoopt.expressions.functions.steps import ceil, floor, length, sign
+from pseudoopt.expressions.functions.structure import diag, diff, hstack, reshape, trace, vstack
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Maximize, Minimize
-from pseudoopt.dispatch.result import Result
 from pseudoopt.interop.cvxpy import from_cvxpy, register_cvxpy
-from pseudoopt.comparison import compare
 from pseudoopt.interop.scipy import minimize
 from pseudoopt.problem import Problem
+from pseudoopt.studies.comparison import compare
 
 __version__ = "0.1.0"
 

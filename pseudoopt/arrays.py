@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from pseudoopt.errors import ModelError
+
 Array: TypeAlias = NDArray[Any]
 Numeric: TypeAlias = Any  # a scalar or an array; the tape keeps single numbers unboxed
 Mask: TypeAlias = Any  # one bool for all entries, or an array of them
@@ -13,6 +15,19 @@ Matrix: TypeAlias = Any  # a dense or SciPy sparse matrix
 Shape: TypeAlias = tuple[int, ...]
 
 EPS = float(np.finfo(float).eps)
+MAX_ENTRIES = 200_000_000
+
+
+def check_size(shape: Shape, what: str) -> int:
+    size = 1
+    for length in shape:
+        size *= length
+    if size > MAX_ENTRIES:
+        raise ModelError(
+            f"{what} would have shape {shape}, past the limit of {MAX_ENTRIES:,} entries. "
+            "Check for an unintended broadcast, or split the model."
+        )
+    return size
 
 
 def is_sparse(data: object) -> bool:

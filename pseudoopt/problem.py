@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.dispatch import explanation
+from pseudoopt.diagnostics import explanation
 from pseudoopt.dispatch.driver import Solve
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.result import Result
 from pseudoopt.dispatch.settings import Settings
-from pseudoopt.dispatch.sweep import sweep
 from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.methods.loop import Iteration
+from pseudoopt.studies.sweep import sweep
 
 
 class Problem:

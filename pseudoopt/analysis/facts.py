@@ -16,9 +16,9 @@ from pseudoopt.atoms.arithmetic import Divide, Multiply
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.external import Assumption, UserFunction
 from pseudoopt.atoms.powers import Power
-from pseudoopt.expressions.forms import Form, Node, nodes_of, substitute
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, Node, nodes_of, substitute
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 _MAX_QUADRATIC_ROWS = 200
 _MAX_PREMISES = 8

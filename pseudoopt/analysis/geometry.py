@@ -13,8 +13,8 @@ from pseudoopt.atoms.exponential import Log
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Abs
 from pseudoopt.atoms.quadratic import SumSquares
-from pseudoopt.expressions.forms import Form, expanded
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
 from pseudoopt.sets.assembly import Curved
 from pseudoopt.sets.balls import EuclideanBall, TaxicabBall
 from pseudoopt.sets.cone import SecondOrderCone

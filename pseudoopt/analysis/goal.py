@@ -12,19 +12,19 @@ import numpy as np
 
 from pseudoopt.analysis import logarithms, monotone, ratios
 from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.inactive_kinks import without_inactive_kinks
 from pseudoopt.analysis.outer import Outer, Stage
 from pseudoopt.analysis.patterns import Term, row_groups, single_term
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ratios import Ratio
 from pseudoopt.analysis.region import Region
-from pseudoopt.analysis.settling import settled
 from pseudoopt.analysis.verdicts import Grade, claimed_grade, smallest_blocker, verdict
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.exponential import Exp
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
-from pseudoopt.expressions.forms import Form, describe, nodes_of
+from pseudoopt.forms.form import Form, describe, nodes_of
 
 _MAX_WRAPPERS = 6
 
@@ -124,7 +124,7 @@ def _is_promising(goal: Goal) -> bool:
 
 
 def _reduce(facts: Facts, objective: Form) -> Goal:
-    written = settled(facts, objective)
+    written = without_inactive_kinks(facts, objective)
     core, outer = written, Outer()
     while (term := single_term(facts.graph, core)) and (stage := _peelable(facts, term)):
         core, outer = term.args[0].signed(int(stage.direction)), outer.around(stage)

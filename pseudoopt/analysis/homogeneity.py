@@ -8,7 +8,7 @@ import numpy as np
 
 from pseudoopt.analysis.ratios import Ratio
 from pseudoopt.compiler.programs import Condition, Programs
-from pseudoopt.expressions.forms import Form, Node, nodes_of
+from pseudoopt.forms.form import Form, Node, nodes_of
 
 
 def degree(form: Form) -> float | None:

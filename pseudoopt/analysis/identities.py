@@ -13,8 +13,8 @@ from pseudoopt.atoms.exponential import Entropy, Exp, Log, XExp
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.quadratic import QuadOverLin
-from pseudoopt.expressions.forms import Form, Node
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, Node
+from pseudoopt.forms.graph import Graph
 
 if TYPE_CHECKING:
     from pseudoopt.analysis.facts import Facts

@@ -16,7 +16,7 @@ from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.steps import Length
 from pseudoopt.compiler.programs import Condition
-from pseudoopt.expressions.forms import Form
+from pseudoopt.forms.form import Form
 
 _MAX_DEPTH = 60
 _MAX_ATTEMPTS = 3000

@@ -14,8 +14,8 @@ from pseudoopt.atoms.arithmetic import Divide, Multiply
 from pseudoopt.atoms.exponential import Exp, Log, Logistic, LogSumExp
 from pseudoopt.atoms.means import GeometricMean, Product
 from pseudoopt.atoms.powers import Power
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.linear_maps import LinearMap
 
 _MAX_FACTORS = 20_000
 

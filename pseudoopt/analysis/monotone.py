@@ -11,7 +11,7 @@ from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term
 from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.families import Unary
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 _LOWEST_BITS = np.iinfo(np.int64).min
 

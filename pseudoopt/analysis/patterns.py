@@ -8,8 +8,8 @@ import numpy as np
 
 from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.linear import Identity
-from pseudoopt.expressions.forms import Form, Node, substitute
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, Node, substitute
+from pseudoopt.forms.graph import Graph
 
 _ROUNDING = 1e-14
 _MAX_GROUPED_NODES = 500

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pseudoopt.expressions.forms import Form, Node, describe
+from pseudoopt.forms.form import Form, Node, describe
 
 _MAX_LINES = 200
 _MAX_INDENT = 20

@@ -13,9 +13,9 @@ from pseudoopt.arrays import Array, Matrix, dense, is_sparse
 from pseudoopt.atoms import definiteness
 from pseudoopt.atoms.arithmetic import Multiply
 from pseudoopt.atoms.quadratic import Quadratic
-from pseudoopt.expressions.forms import Form, Node, expanded
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, Node, expanded
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.linear_maps import LinearMap
 
 _MAX_DENSE_SIDE = 2000
 _MAX_DENSE_ENTRIES = 20_000_000

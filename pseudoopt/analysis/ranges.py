@@ -11,8 +11,8 @@ import numpy as np
 from pseudoopt.arrays import EPS, Shape, filled
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.quadratic import SumSquares
-from pseudoopt.expressions.forms import Form, Node, nodes_of
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.forms.intervals import Interval
 
 
 class Sharpen(Protocol):

@@ -17,8 +17,8 @@ from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Pos
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.quadratic import QuadOverLin, SumSquares
-from pseudoopt.expressions.forms import Form, Node, expanded, substitute
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, Node, expanded, substitute
+from pseudoopt.forms.graph import Graph
 
 _MAX_NESTING = 4
 

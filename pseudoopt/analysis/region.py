@@ -11,17 +11,17 @@ import scipy.sparse
 
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.geometry import curved_blocks
+from pseudoopt.analysis.inactive_kinks import without_inactive_kinks
 from pseudoopt.analysis.levels import Rewritten, convex_conditions
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import RangeTable
-from pseudoopt.analysis.settling import settled
 from pseudoopt.analysis.sharpening import Sharpener
 from pseudoopt.arrays import Array, filled, is_sparse
 from pseudoopt.atoms.atom import Domain
 from pseudoopt.compiler.programs import Condition, Programs
-from pseudoopt.expressions.forms import Form, Node, describe, expanded, nodes_of
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, Node, describe, expanded, nodes_of
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 from pseudoopt.sets.assembly import Curved
 from pseudoopt.sets.polyhedron import Polyhedron
 
@@ -103,7 +103,7 @@ class Region:
             is_domain = requirement.node is not None
             if is_domain and _is_implied(facts, requirement):
                 continue
-            form = settled(facts, requirement.form)
+            form = without_inactive_kinks(facts, requirement.form)
             rewritten = convex_conditions(facts, form, requirement.equality)
             if rewritten is None:
                 left.append(requirement)

@@ -12,8 +12,8 @@ from pseudoopt.analysis.ranges import combine, shifted
 from pseudoopt.arrays import EPS, dense
 from pseudoopt.compiler.programs import Condition, Programs
 from pseudoopt.errors import InnerSolverError
-from pseudoopt.expressions.forms import Form, Node, expanded
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, Node, expanded
+from pseudoopt.forms.intervals import Interval
 from pseudoopt.sets.assembly import budget_envelope
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron

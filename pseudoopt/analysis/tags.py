@@ -6,17 +6,17 @@ import numpy as np
 
 from pseudoopt.analysis import ratios
 from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.inactive_kinks import without_inactive_kinks
 from pseudoopt.analysis.region import Region
-from pseudoopt.analysis.settling import settled
 from pseudoopt.analysis.verdicts import Grade, verdict
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.forms import Form
+from pseudoopt.forms.form import Form
 
 
 def tags_of_form(facts: Facts, form: Form) -> frozenset[str]:
-    form = settled(facts, form)
+    form = without_inactive_kinks(facts, form)
     tags = set()
     for sign in (1, -1):
         found = verdict(facts, form, sign)

@@ -15,7 +15,7 @@ from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.external import Assumption
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.steps import Length
-from pseudoopt.expressions.forms import Form, Node, nodes_of
+from pseudoopt.forms.form import Form, Node, nodes_of
 
 _MAX_DEPTH = 60
 _MAX_ATTEMPTS = 3000

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-import pseudoopt.atoms as atoms
 from pseudoopt.arrays import Matrix, Numeric, Shape, dense, is_sparse
-from pseudoopt.atoms.atom import Atom, Ranges, as_expression, broadcast_shape
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Atom, Ranges, Written
 from pseudoopt.atoms.families import Elementwise
+from pseudoopt.atoms.powers import Power
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions import printing
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms import printing
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 
 class SignedSum(Atom):
@@ -33,14 +30,14 @@ class SignedSum(Atom):
     def format(self, parts: list[str]) -> str:
         return f" {self.name} ".join(parts) if len(parts) == 2 else f"-{parts[0]}"
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         if len(arrays) == 1:
             return -arrays[0]
         if not (all(map(is_sparse, arrays)) and arrays[0].shape == arrays[1].shape):
             arrays = tuple(map(dense, arrays))
         return arrays[0] + arrays[1] if self.signs[1] > 0 else arrays[0] - arrays[1]
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return all(arg.is_sparse_data and arg.shape == shape for arg in args)
 
 
@@ -59,16 +56,16 @@ class Multiply(_Infix):
     degree = 2.0
     is_quadratic = True
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         left, right = arrays if is_sparse(arrays[0]) else arrays[::-1]
         if is_sparse(left) and call.ndim == 2:
             return left.multiply(right).tocsr()
         return dense(left) * right
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return any(arg.is_sparse_data and arg.shape == shape for arg in args)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         left, right = self.aligned(call, graph, args)
         return product_of(graph, left, right, call)
 
@@ -86,15 +83,15 @@ class Divide(_Infix):
     name = "/"
     degree = 0.0
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         if is_sparse(arrays[0]) and call.args[1].size == 1 and call.ndim == 2:
             return arrays[0] * (1 / np.ravel(dense(arrays[1]))[0])
         return super().evaluate(call, *arrays)
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return args[0].is_sparse_data and args[1].size == 1
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         numerator, denominator = self.aligned(call, graph, args)
         if not denominator.terms:
             if not np.all(denominator.offset):
@@ -102,7 +99,7 @@ class Divide(_Infix):
             return numerator.scaled(1 / denominator.offset)
         if not numerator.terms:
             source = 1 / call.args[1]
-            inverse = graph.apply(atoms.powers.Power(-1.0), [denominator], source=source)
+            inverse = graph.apply(Power(-1.0), [denominator], source=source)
             return inverse.scaled(numerator.offset)
         return graph.apply(self, [numerator, denominator], source=call)
 
@@ -125,48 +122,5 @@ def product_of(graph: Graph, left: Form, right: Form, source: Any = None) -> For
     if not right.terms:
         return left.scaled(right.offset)
     if left.equals(right):
-        return graph.apply(atoms.powers.Power(2.0), [left], source=source)
+        return graph.apply(Power(2.0), [left], source=source)
     return graph.apply(Multiply(), [left, right], source=source)
-
-
-_PLUS, _MINUS, _NEGATE = SignedSum("+", 1, 1), SignedSum("-", 1, -1), SignedSum("-", -1)
-
-
-def add(left: Any, right: Any) -> Expression:
-    args = as_expression(left), as_expression(right)
-    return Call(_PLUS, args, broadcast_shape("+", args))
-
-
-def subtract(left: Any, right: Any) -> Expression:
-    args = as_expression(left), as_expression(right)
-    return Call(_MINUS, args, broadcast_shape("-", args))
-
-
-def negate(x: Expression) -> Expression:
-    if isinstance(x, Call) and x.atom is _NEGATE:
-        return x.args[0]
-    return Call(_NEGATE, (x,), x.shape)
-
-
-@listed
-def multiply(left: Any, right: Any) -> Expression:
-    """The elementwise product, with broadcasting."""
-    return Multiply()(left, right)
-
-
-def star(left: Any, right: Any) -> Expression:
-    """The `*` operator, which warns where CVXPY would have read a matrix product."""
-    product = multiply(left, right)
-    left, right = product.args
-    has_matrix = 2 in (left.ndim, right.ndim) and left.size > 1 and right.size > 1
-    if has_matrix and left.shape[-1] == right.shape[0]:
-        warnings.warn(
-            f"`*` in {product} is elementwise, as in NumPy. Use `@` for the matrix product, or "
-            "pseudoopt.multiply to silence this warning.",
-            stacklevel=3,
-        )
-    return product
-
-
-def divide(left: Any, right: Any) -> Expression:
-    return Divide()(left, right)

@@ -4,21 +4,17 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions import printing
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
-from pseudoopt.expressions.leaves import as_bound, as_expression
+from pseudoopt.forms import printing
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
-__all__ = ["as_bound", "as_expression"]
-
+Written: TypeAlias = Any  # an expression as the user wrote it
 Ranges = Sequence[Interval]  # one for each argument, computed only when it is read
 
 
@@ -76,7 +72,7 @@ class Atom:
         """Whether an atom with the same key is the same. Keys that sample data need this."""
         return True
 
-    def shown(self, args: tuple[Expression, ...]) -> tuple[Expression, ...]:
+    def shown(self, args: tuple[Written, ...]) -> tuple[Written, ...]:
         return args
 
     def operand_precedence(self, index: int) -> int:
@@ -85,15 +81,15 @@ class Atom:
     def format(self, parts: list[str]) -> str:
         return f"{self.name}({', '.join(parts)})"
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         """The value of `call`, from its arguments' values in their own shapes."""
         raise NotImplementedError
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         """Whether `evaluate` gives a sparse matrix for these constant arguments."""
         return False
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         """The form of `call`. An argument whose value is known comes as that value."""
         raise NotImplementedError
 
@@ -142,7 +138,7 @@ class Atom:
         """Where it is convex, and where concave, over the ranges.
 
         An atom with kinks must not claim more than it does everywhere, since its subgradients
-        would no longer fit the claim. It gives `settled` instead.
+        would no longer fit the claim. It gives `linear_piece` instead.
         """
         return self.convex, self.concave
 
@@ -150,7 +146,7 @@ class Atom:
         """Where it is nondecreasing, and where nonincreasing, in one argument."""
         return False, False
 
-    def settled(self, ranges: Ranges) -> Array | None:
+    def linear_piece(self, ranges: Ranges) -> Array | None:
         """Slopes on the one argument, if the ranges keep it on a linear piece through zero."""
         return None
 
@@ -169,59 +165,19 @@ class Alias(Atom):
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def shown(self, args: tuple[Expression, ...]) -> tuple[Expression, ...]:
+    def shown(self, args: tuple[Written, ...]) -> tuple[Written, ...]:
         return args[1:]
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return arrays[0]
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return args[0].is_sparse_data
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         form = as_form(args[0])
         return Form(form.size, form.terms, form.offset)
 
 
-def alias(name: str, definition: Expression, *args: Any) -> Expression:
-    return Call(Alias(name), (definition, *map(as_expression, args)), definition.shape)
-
-
 def as_form(lowered: Form | Matrix) -> Form:
     return lowered if isinstance(lowered, Form) else Form.constant(dense(lowered))
-
-
-def broadcast_shape(what: str, args: Sequence[Expression]) -> Shape:
-    shapes = {arg.shape for arg in args} - {()}
-    if len(shapes) < 2:
-        return shapes.pop() if shapes else ()
-    try:
-        return np.broadcast_shapes(*shapes)
-    except ValueError:
-        operands = " and ".join(f"{arg} of shape {arg.shape}" for arg in args)
-        hint = "`*` is elementwise: use `@` for a matrix product." if what == "*" else ""
-        raise ModelError(
-            f"{what}: {operands} do not broadcast. {hint or 'Reshape or transpose one of them.'}"
-        ) from None
-
-
-def checked_axis(what: str, x: Expression, axis: int | None) -> int | None:
-    if axis is not None and not (isinstance(axis, int | np.integer) and -x.ndim <= axis < x.ndim):
-        raise ModelError(f"{what}: axis={axis!r} does not exist in {x}, of shape {x.shape}.")
-    return None if axis is None else int(axis) % x.ndim
-
-
-def reduced_shape(shape: Shape, axis: int | None, keepdims: bool) -> Shape:
-    kept = [length if axis is not None and i != axis else None for i, length in enumerate(shape)]
-    return tuple(length or 1 for length in kept if keepdims or length)
-
-
-def setting(value: Any, what: str) -> float:
-    """A number that selects an atom, such as an exponent."""
-    try:
-        given = as_expression(value)
-    except ModelError:
-        raise ModelError(f"{what} must be one finite number, not {value!r}.") from None
-    if given.has_variables or given.has_parameters or given.size != 1:
-        raise ModelError(f"{what} must be one fixed number, not {given}.")
-    return float(given.value.item())

@@ -9,13 +9,9 @@ import numpy as np
 import scipy.special
 
 from pseudoopt.arrays import Array, Mask, Numeric
-from pseudoopt.atoms import arithmetic
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Conic, Domain, Ranges
 from pseudoopt.atoms.families import Elementwise, Reduction, Unary, diagonal_plus_outer, per_row
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 
 class Exp(Unary):
@@ -195,64 +191,3 @@ class LogSumExp(Reduction):
 
     def to_cvxpy(self, conic: Conic, x: Any) -> Any:
         return conic.cp.log_sum_exp(x, axis=conic.axis)
-
-
-def constant_to_the(base: Any, exponent: Expression) -> Expression:
-    base = as_expression(base)
-    if base.has_variables or (not base.has_parameters and np.min(base.value) <= 0):
-        raise ModelError(f"{base} ** {exponent} needs a positive constant as its base.")
-    return exp(arithmetic.multiply(log(base), exponent))
-
-
-@listed
-def exp(x: Any) -> Expression:
-    """eˣ."""
-    return Exp()(x)
-
-
-@listed
-def log(x: Any) -> Expression:
-    """The natural logarithm, for x > 0."""
-    return Log()(x)
-
-
-@listed
-def log1p(x: Any) -> Expression:
-    """log(1 + x), for x > −1."""
-    return LogOnePlus()(x)
-
-
-@listed
-def logistic(x: Any) -> Expression:
-    """log(1 + eˣ)."""
-    return Logistic()(x)
-
-
-@listed
-def entr(x: Any) -> Expression:
-    """−x·log(x), for x ≥ 0."""
-    return Entropy()(x)
-
-
-@listed
-def xexp(x: Any) -> Expression:
-    """x·eˣ, for x ≥ 0."""
-    return XExp()(x)
-
-
-@listed
-def rel_entr(x: Any, y: Any) -> Expression:
-    """x·log(x/y), for x ≥ 0 and y > 0."""
-    return RelativeEntropy()(x, y)
-
-
-@listed
-def kl_div(x: Any, y: Any) -> Expression:
-    """x·log(x/y) − x + y, for x ≥ 0 and y > 0."""
-    return KLDivergence()(x, y)
-
-
-@listed
-def log_sum_exp(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """log Σ eˣ."""
-    return LogSumExp()(x, axis, keepdims)

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense
-from pseudoopt.atoms.atom import Atom, Ranges, Smoothness, as_expression, as_form
+from pseudoopt.atoms.atom import Atom, Ranges, Smoothness, Written, as_form
 from pseudoopt.atoms.families import Elementwise
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 _CLAIMS = (
     "convex",
@@ -77,10 +76,10 @@ class UserFunction(Atom):
     def settings(self) -> tuple[Hashable, ...]:
         return id(self.function), self.claim, self.shapes
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return np.asarray(self.function(*map(dense, arrays)), dtype=float)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         return graph.apply(self, [as_form(arg) for arg in args], call.size, call)
 
     def argument_shapes(self, size: int, args: Sequence[Form]) -> tuple[Shape, ...]:
@@ -125,53 +124,3 @@ class UserFunction(Atom):
         except NotImplementedError:  # a primitive with a first derivative only
             return super().hessian_product(adjoint, memo, args, tangents)
         return np.split(products, ends[:-1])
-
-
-class _Wrapped:
-    def __init__(self, function: Callable[..., Any], curvature: str | None) -> None:
-        self._function, self._curvature = function, curvature
-        self.__doc__ = function.__doc__
-
-    def __call__(self, *operands: Any) -> Expression:
-        args = tuple(map(as_expression, operands))
-        atom = UserFunction(self._function, self._curvature, tuple(arg.shape for arg in args))
-        samples = [self._sample(arg) for arg in args]
-        try:
-            with np.errstate(all="ignore"):
-                value, memo = atom.forward(*samples)
-                atom.pull_back(np.ones(value.size), memo)
-        except Exception as error:
-            raise ModelError(
-                f"The function {atom.name} failed on arguments of shapes {atom.shapes}: "
-                f"{error!r}. Write it with autograd.numpy, with no assignment into arrays."
-            ) from error
-        return Call(atom, args, memo[1])
-
-    @staticmethod
-    def _sample(arg: Expression) -> Array:
-        """A value to learn the result's shape from: the argument's own, if it has one."""
-        value = arg.value
-        if value is None:
-            return np.random.default_rng(0).uniform(0.25, 0.75, arg.shape)
-        return np.array(dense(value))
-
-
-def function(f: Callable[..., Any], curvature: str | None = None) -> Callable[..., Expression]:
-    """Wrap a function written with `autograd.numpy`, so that it can be called on expressions.
-
-    `curvature` is your word on it, as for `assume`.
-    """
-    if not callable(f):
-        raise ModelError(f"pseudoopt.function needs a callable, not {f!r}.")
-    if curvature is not None:
-        Assumption(curvature)
-    return _Wrapped(f, curvature)
-
-
-def assume(expr: Any, curvature: str) -> Expression:
-    """State what the analyser cannot prove about `expr` on the feasible set.
-
-    `curvature` is "convex", "concave", "pseudoconvex", "pseudoconcave", "pseudolinear",
-    "quasiconvex" or "quasiconcave". The proof lists it, and the status is `optimal_assumed`.
-    """
-    return Assumption(curvature)(expr)

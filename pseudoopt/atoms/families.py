@@ -12,16 +12,12 @@ from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense, filled
 from pseudoopt.atoms.atom import (
     Atom,
     Ranges,
-    as_expression,
+    Written,
     as_form,
-    broadcast_shape,
-    checked_axis,
-    reduced_shape,
 )
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 
 class Rowwise(Atom):
@@ -49,18 +45,14 @@ class Rowwise(Atom):
 class Elementwise(Rowwise):
     """A function applied entry by entry, after broadcasting."""
 
-    def __call__(self, *operands: Any) -> Expression:
-        args = tuple(map(as_expression, operands))
-        return Call(self, args, broadcast_shape(self.name, args))
-
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return self.value(*map(dense, arrays))
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         return graph.apply(self, self.aligned(call, graph, args), source=call)
 
     @staticmethod
-    def aligned(call: Call, graph: Graph, args: Sequence[Any]) -> list[Form]:
+    def aligned(call: Written, graph: Graph, args: Sequence[Any]) -> list[Form]:
         return [
             graph.broadcast(as_form(arg), written.shape, call.shape)
             for arg, written in zip(args, call.args, strict=True)
@@ -150,11 +142,6 @@ class Reduction(Rowwise):
 
     axis: int | None = None
 
-    def __call__(self, x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-        x = as_expression(x)
-        self.axis = checked_axis(self.name, x, axis)
-        return Call(self, (x,), reduced_shape(x.shape, self.axis, keepdims))
-
     def format(self, parts: list[str]) -> str:
         return super().format(parts if self.axis is None else [*parts, f"axis={self.axis}"])
 
@@ -162,10 +149,10 @@ class Reduction(Rowwise):
         moved = array if self.axis is None else np.moveaxis(array, self.axis, -1)
         return np.reshape(moved, (size, -1) if size > 1 else -1)
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return np.reshape(self.value(self._in_rows(dense(arrays[0]), call.size)), call.shape)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         form, shape = args[0], call.args[0].shape
         if self.axis is not None and self.axis != len(shape) - 1:
             form = form.take(self._in_rows(np.arange(form.size).reshape(shape), 1))

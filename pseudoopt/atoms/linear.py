@@ -10,25 +10,20 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
-import pseudoopt.atoms as atoms
-from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense, is_sparse
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, check_size, dense, is_sparse
+from pseudoopt.atoms.arithmetic import product_of
 from pseudoopt.atoms.atom import (
     Atom,
     Conic,
     Ranges,
-    alias,
-    as_expression,
-    checked_axis,
-    reduced_shape,
+    Written,
 )
-from pseudoopt.atoms.catalogue import listed
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions import data, printing
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form, expanded
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
-from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
+from pseudoopt.atoms.quadratic import Quadratic, SumSquares
+from pseudoopt.forms import printing
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
+from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
 
 _MAX_EXPLICIT_ENTRIES = 20_000_000
 _MAX_FOLDING_WORK = 10_000_000
@@ -141,10 +136,10 @@ class CumulativeSum(Linear):
     def settings(self) -> tuple[Hashable, ...]:
         return self.shape, self.axis
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return self.value(dense(arrays[0])).reshape(call.shape)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         return graph.apply(self, args, source=call)
 
     def value(self, x: Array) -> Array:
@@ -177,10 +172,10 @@ class Sum(Atom):
     def format(self, parts: list[str]) -> str:
         return super().format(parts if self.axis is None else [*parts, f"axis={self.axis}"])
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return np.reshape(arrays[0].sum(axis=self.axis), call.shape)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         form = args[0]
         if call.size == 1:
             return form.premultiplied(np.ones((1, form.size)))
@@ -205,13 +200,13 @@ class MatMul(Atom):
     def format(self, parts: list[str]) -> str:
         return " @ ".join(parts)
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return arrays[0] @ arrays[1]
 
-    def keeps_sparse(self, args: tuple[Expression, ...], shape: Shape) -> bool:
+    def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return all(arg.is_sparse_data for arg in args)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         left, right = args
         inner = call.args[0].shape[-1]
         rows, columns = call.args[0].size // inner, call.args[1].size // inner
@@ -222,17 +217,17 @@ class MatMul(Atom):
             matrix = right.T if right.ndim == 2 else right[None]
             matrix = matrix.tocsr() if is_sparse(matrix) else matrix
             return _times_constant(graph, MatrixProduct(matrix, rows, on_rows=True), left, call)
-        if call.size == 1 and (quadratic := atoms.quadratic.from_inner_product(left, right)):
+        if call.size == 1 and (quadratic := _from_inner_product(left, right)):
             return graph.apply(quadratic[0], [quadratic[1]], 1, call)
-        data.check_size((rows, columns, inner), f"The products in {call}")
+        check_size((rows, columns, inner), f"The products in {call}")
         i, j, k = np.indices((rows, columns, inner)).reshape(3, -1)
-        products = atoms.arithmetic.product_of(
+        products = product_of(
             graph, graph.rearranged(left, i * inner + k), graph.rearranged(right, k * columns + j)
         )
         return row_sums(products, np.arange(products.size).reshape(-1, inner))
 
 
-def _times_constant(graph: Graph, product: MatrixProduct, form: Form, call: Call) -> Form:
+def _times_constant(graph: Graph, product: MatrixProduct, form: Form, call: Written) -> Form:
     # The analyser must see which nonlinear terms a row combines, and with what signs.
     if call.size == 1 or not form.is_affine:
         matrix = product.explicit(form.size)
@@ -255,44 +250,13 @@ def _folded_chain(product: MatrixProduct, form: Form) -> Form | None:
     return explicit and explicit.premultiplied(product.matrix)
 
 
-@listed
-def matmul(left: Any, right: Any) -> Expression:
-    """The matrix product, also written `left @ right`."""
-    left, right = as_expression(left), as_expression(right)
-    if not (0 < left.ndim < 3 and 0 < right.ndim < 3) or left.shape[-1] != right.shape[0]:
-        raise ModelError(
-            f"@: {left} of shape {left.shape} and {right} of shape {right.shape} do not fit. "
-            "It needs vectors or matrices whose inner sizes agree; use `*` for a scalar."
-        )
-    return Call(MatMul(), (left, right), left.shape[:-1] + right.shape[1:])
-
-
-@listed
-def sum(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The sum of the entries, or the sums along an axis. A list is summed term by term."""
-    if isinstance(x, list | tuple) and axis is None and x and isinstance(x[0], Expression):
-        total = x[0]
-        for term in x[1:]:
-            total = total + term
-        return total
-    x = as_expression(x)
-    axis = checked_axis("sum", x, axis)
-    return Call(Sum(axis), (x,), reduced_shape(x.shape, axis, keepdims))
-
-
-@listed
-def mean(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The mean of the entries, or the means along an axis."""
-    x = as_expression(x)
-    total = sum(x, axis, keepdims)
-    return alias("mean", total / (x.size // total.size), x)
-
-
-@listed
-def cumsum(x: Any, axis: int | None = 0) -> Expression:
-    """Running sums along an axis, which is the first by default, as in CVXPY."""
-    x = as_expression(x)
-    x = x.flatten() if axis is None or not x.shape else x
-    if x.size == 1:
-        return x
-    return Call(CumulativeSum(x.shape, checked_axis("cumsum", x, axis) or 0), (x,), x.shape)
+def _from_inner_product(left: Form, right: Form) -> tuple[Atom, Form] | None:
+    """The atom and argument that equal left·right, if that is x·x or x·(Qx)."""
+    if left.equals(right):
+        return SumSquares(), left
+    for image, x in ((left, right), (right, left)):
+        for node in image.terms:
+            is_product = isinstance(node.atom, MatrixProduct) and node.atom.count == 1
+            if is_product and image.equals(node.form()) and node.args[0].equals(x):
+                return Quadratic(node.atom.matrix), x
+    return None

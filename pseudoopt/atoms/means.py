@@ -7,15 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Mask, Numeric, dense
-from pseudoopt.atoms import norms
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, alias, as_expression
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.arrays import Array, Mask, Numeric
+from pseudoopt.atoms.atom import Conic, Domain, Ranges
 from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions import data
-from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 
 class GeometricMean(Reduction):
@@ -76,31 +71,3 @@ class Product(Reduction):
         least, most = map(self.value, ranges[0].magnitude())
         most = np.fmin(most, np.inf)
         return Interval(np.where((ranges[0].lo >= 0).all(axis=-1), least, -most), most)
-
-
-@listed
-def geo_mean(x: Any, p: Any = None, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The geometric mean of x ≥ 0, weighted in proportion to `p`."""
-    x = as_expression(x)
-    width = x.size // Product()(x, axis).size
-    weights = np.ones(width) if p is None else dense(data.to_array(p, "geo_mean's p")).ravel()
-    if weights.size != width or weights.min() < 0 or not weights.any():
-        raise ModelError(f"geo_mean({x}) needs {width} nonnegative weights, not all zero.")
-    if not weights.all():
-        kept = np.flatnonzero(weights)
-        x = x.flatten()[kept] if axis is None else x[(slice(None),) * (axis % x.ndim) + (kept,)]
-        weights = weights[kept]
-    return GeometricMean(weights)(x, axis, keepdims)
-
-
-@listed
-def harmonic_mean(x: Any) -> Expression:
-    """n / Σ(1/x), for x > 0."""
-    x = as_expression(x)
-    return alias("harmonic_mean", x.size * norms.pnorm(x, -1), x)
-
-
-@listed
-def prod(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The product of the entries."""
-    return Product()(x, axis, keepdims)

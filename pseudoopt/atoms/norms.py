@@ -8,13 +8,9 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import EPS, Array, Mask, Numeric
-from pseudoopt.atoms import linear, piecewise
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, Smoothness, alias, as_expression, setting
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, Smoothness
 from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 
 class PNorm(Reduction):
@@ -68,59 +64,3 @@ class PNorm(Reduction):
         if self.p == 2:
             return cp.norm(x, 2, axis=conic.axis)
         return each_row(cp, x, lambda row: cp.pnorm(row, self.p, approx=self.p.is_integer()))
-
-
-@listed
-def pnorm(
-    x: Any, p: float | str = 2, axis: int | None = None, keepdims: bool = False
-) -> Expression:
-    """(Σ|x|ᵖ)^(1/p) over the entries. For p < 1 it is concave, and needs x ≥ 0."""
-    if isinstance(p, str | float) and p in ("inf", "Inf", np.inf):
-        return norm_inf(x, axis, keepdims)
-    order = setting(p, "A norm's p")
-    if order == 0:
-        raise ModelError("A norm with p=0 counts entries, and is not supported. Try norm1.")
-    return norm1(x, axis, keepdims) if order == 1 else PNorm(order)(x, axis, keepdims)
-
-
-@listed
-def norm(x: Any, p: float | str = 2, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """A vector's p-norm, or a matrix's norm for p = 1, "inf" or "fro"."""
-    x = as_expression(x)
-    if isinstance(p, str) and p == "fro":
-        return norm2(x, axis, keepdims)
-    if x.ndim == 2 and axis is None and min(x.shape) > 1:
-        if p not in (1, "inf", "Inf", np.inf):
-            raise ModelError(
-                f'norm({x}, {p!r}) of a matrix is not supported. Use "fro", 1 or "inf", an '
-                "axis, or pnorm over the entries."
-            )
-        return alias("norm", piecewise.max(norm1(x, axis=0 if p == 1 else 1)), x)
-    return pnorm(x, p, axis, keepdims)
-
-
-@listed
-def norm1(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """Σ|x|."""
-    x = as_expression(x)
-    return alias("norm1", linear.sum(piecewise.abs(x), axis, keepdims), x)
-
-
-@listed
-def norm2(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """√(Σx²)."""
-    return PNorm(2.0)(x, axis, keepdims)
-
-
-@listed
-def norm_inf(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """max |x|."""
-    x = as_expression(x)
-    return alias("norm_inf", piecewise.max(piecewise.abs(x), axis, keepdims), x)
-
-
-@listed
-def dist_ratio(x: Any, a: Any, b: Any) -> Expression:
-    """‖x − a‖ / ‖x − b‖. Its sublevel sets are convex up to the level 1."""
-    x, a, b = map(as_expression, (x, a, b))
-    return alias("dist_ratio", norm2(x - a) / norm2(x - b), x, a, b)

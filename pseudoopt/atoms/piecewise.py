@@ -8,14 +8,11 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense
-from pseudoopt.atoms.atom import Conic, Ranges, Smoothness, alias, as_expression, setting
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Conic, Ranges, Smoothness, Written
 from pseudoopt.atoms.families import Elementwise, Reduction, Unary, each_row
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 
 class _Hinge(Unary):
@@ -35,7 +32,7 @@ class _Hinge(Unary):
     ) -> list[Array]:
         return [np.zeros(tangents[0].shape)]  # differences could straddle a kink
 
-    def settled(self, ranges: Ranges) -> Array | None:
+    def linear_piece(self, ranges: Ranges) -> Array | None:
         positive, negative = ranges[0].signs()
         return np.where(positive, 1.0, self.left_slope) if np.all(positive | negative) else None
 
@@ -140,7 +137,7 @@ class Max(SumLargest):
     def value(self, x: Array) -> Numeric:
         return x.max(axis=-1)
 
-    def settled(self, ranges: Ranges) -> Array | None:
+    def linear_piece(self, ranges: Ranges) -> Array | None:
         lo, hi = ranges[0]
         leader = np.arange(lo.shape[-1]) == lo.argmax(axis=-1)[..., None]
         rivals = np.where(leader, -np.inf, hi).max(axis=-1)
@@ -155,10 +152,10 @@ class Maximum(Elementwise):
 
     name = "maximum"
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return np.max(np.broadcast_arrays(*map(dense, arrays)), axis=0)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         forms = self.aligned(call, graph, args)
         nonzero = [form for form in forms if form.terms or form.has_offset()]
         if len(nonzero) == 1 < len(forms):
@@ -167,73 +164,3 @@ class Maximum(Elementwise):
         if call.size > 1:
             stacked = stacked.take(np.arange(stacked.size).reshape(len(forms), -1).T.ravel())
         return graph.apply(Max(), [stacked], call.size, call)
-
-
-@listed
-def abs(x: Any) -> Expression:
-    """|x|."""
-    return Abs()(x)
-
-
-@listed
-def pos(x: Any) -> Expression:
-    """max(x, 0)."""
-    return Pos()(x)
-
-
-@listed
-def neg(x: Any) -> Expression:
-    """max(−x, 0)."""
-    x = as_expression(x)
-    return alias("neg", pos(-x), x)
-
-
-@listed
-def huber(x: Any, M: float = 1) -> Expression:
-    """x² for |x| ≤ M, and 2M|x| − M² beyond."""
-    width = setting(M, "huber's M")
-    if width <= 0:
-        raise ModelError(f"huber needs M > 0, not {M}.")
-    return Huber(width)(x)
-
-
-@listed
-def maximum(first: Any, second: Any, *others: Any) -> Expression:
-    """The elementwise largest of the arguments."""
-    return Maximum()(first, second, *others)
-
-
-@listed
-def minimum(first: Any, second: Any, *others: Any) -> Expression:
-    """The elementwise smallest of the arguments."""
-    args = [as_expression(arg) for arg in (first, second, *others)]
-    return alias("minimum", -Maximum()(*[-arg for arg in args]), *args)
-
-
-@listed
-def max(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The largest entry."""
-    return Max()(x, axis, keepdims)
-
-
-@listed
-def min(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The smallest entry."""
-    x = as_expression(x)
-    return alias("min", -max(-x, axis, keepdims), x)
-
-
-@listed
-def sum_largest(x: Any, k: float, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The sum of the k largest entries."""
-    count = setting(k, "The k of sum_largest or sum_smallest")
-    if count <= 0:
-        raise ModelError(f"sum_largest and sum_smallest need k > 0, not {k}.")
-    return SumLargest(count)(x, axis, keepdims)
-
-
-@listed
-def sum_smallest(x: Any, k: float, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """The sum of the k smallest entries."""
-    x = as_expression(x)
-    return alias("sum_smallest", -sum_largest(-x, k, axis, keepdims), x, k)

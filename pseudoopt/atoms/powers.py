@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Numeric
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, as_expression, setting
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, Written
 from pseudoopt.atoms.families import Unary
-from pseudoopt.expressions import printing
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms import printing
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 
 
 class Power(Unary):
@@ -43,7 +41,7 @@ class Power(Unary):
     def format(self, parts: list[str]) -> str:
         return f"{parts[0]} ** {self.p:g}" if self.name == "power" else super().format(parts)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         if self.p in (0, 1):
             return args[0].shifted(0.0) if self.p else Form.constant(1.0, call.size)
         return super().lower(call, graph, *args)
@@ -104,30 +102,3 @@ class Power(Unary):
         if self.is_even:
             return of_nonnegative(cp.multiply(np.where(conic.ranges[0].lo >= 0, 1.0, -1.0), x))
         return of_nonnegative(x) if conic.convex else -of_nonnegative(-x)
-
-
-@listed
-def power(x: Any, p: Any) -> Expression:
-    """xᵖ. An integer power is defined for negative x too, as in NumPy; any other needs x ≥ 0."""
-    exponent = as_expression(p)
-    if exponent.has_variables and not as_expression(x).has_variables:
-        return exponent.__rpow__(x)
-    return Power(setting(exponent, "An exponent"))(x)
-
-
-@listed
-def square(x: Any) -> Expression:
-    """x²."""
-    return Power(2.0, "square")(x)
-
-
-@listed
-def sqrt(x: Any) -> Expression:
-    """The square root, for x ≥ 0."""
-    return Power(0.5, "sqrt")(x)
-
-
-@listed
-def inv_pos(x: Any) -> Expression:
-    """1/x, for x > 0."""
-    return Power(-1.0, "inv_pos", positive=True)(x)

@@ -9,16 +9,13 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse, product
-from pseudoopt.atoms import arithmetic, definiteness, linear
-from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, as_expression, as_form
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms import arithmetic, definiteness
+from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, Written, as_form
 from pseudoopt.atoms.families import Reduction, each_row, per_row
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Call, Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
-from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
+from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
 
 # psd_wrap is the user's word past this size, or where the matrix misses by less than this share.
 _MAX_CHECKED_SIZE = 3000
@@ -167,11 +164,11 @@ class QuadForm(Atom):
         self.trusted = trusted
         self._latest: tuple[Matrix, Quadratic] | None = None
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         x = np.ravel(dense(arrays[0]))
         return x @ (arrays[1] @ x)
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         x, matrix = args
         if isinstance(matrix, Form):  # a parameter with no value, which counts as an unknown
             x = as_form(x)
@@ -189,10 +186,10 @@ class QuadOverLin(Reduction):
     domains = (None, Domain.STEEP)
     degree = 1.0
 
-    def evaluate(self, call: Call, *arrays: Matrix) -> Matrix:
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
         return self.value(*(np.ravel(dense(array)) for array in arrays))
 
-    def lower(self, call: Call, graph: Graph, *args: Any) -> Form:
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         x, y = map(as_form, args)
         if y.terms or y.offset <= 0:
             return graph.apply(self, [x, y], 1, call)
@@ -226,58 +223,8 @@ class QuadOverLin(Reduction):
         return cp.hstack([cp.quad_over_lin(x[i], y[i, 0]) for i in range(x.shape[0])])
 
 
-def from_inner_product(left: Form, right: Form) -> tuple[Atom, Form] | None:
-    """The atom and argument that equal left·right, if that is x·x or x·(Qx)."""
-    if left.equals(right):
-        return SumSquares(), left
-    for image, x in ((left, right), (right, left)):
-        for node in image.terms:
-            is_product = isinstance(node.atom, linear.MatrixProduct) and node.atom.count == 1
-            if is_product and image.equals(node.form()) and node.args[0].equals(x):
-                return Quadratic(node.atom.matrix), x
-    return None
-
-
-class _SemidefiniteWrap(Alias):
+class SemidefiniteWrap(Alias):
     pass
 
 
-@listed
-def sum_squares(x: Any, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """Σx²."""
-    return SumSquares()(x, axis, keepdims)
-
-
-@listed
-def quad_form(x: Any, P: Any, assume_PSD: bool = False) -> Expression:
-    """xᵀPx. Only the symmetric part of P counts."""
-    x, P = as_expression(x), as_expression(P)
-    if P.size == 1 and P.ndim < 2:
-        P = P.reshape(1, 1)
-    if P.shape != (x.size, x.size) or x.size != max(x.shape, default=1):
-        raise ModelError(
-            f"quad_form needs a vector of n entries and an n × n matrix, but {x} has shape "
-            f"{x.shape} and {P} has shape {P.shape}."
-        )
-    if P.has_variables:
-        return x.flatten() @ P @ x.flatten()
-    is_wrapped = isinstance(P, Call) and isinstance(P.atom, _SemidefiniteWrap)
-    return Call(QuadForm(assume_PSD or is_wrapped), (x, P), ())
-
-
-@listed
-def psd_wrap(P: Any) -> Expression:
-    """P, with your word that it is positive semidefinite, for when that cannot be checked."""
-    P = as_expression(P)
-    if P.ndim != 2 or P.shape[0] != P.shape[1]:
-        raise ModelError(f"psd_wrap needs a square matrix, but {P} has shape {P.shape}.")
-    return Call(_SemidefiniteWrap("psd_wrap"), (P, P), P.shape)
-
-
-@listed
-def quad_over_lin(x: Any, y: Any) -> Expression:
-    """Σx² / y, for a scalar y > 0."""
-    x, y = as_expression(x), as_expression(y)
-    if y.size != 1:
-        raise ModelError(f"quad_over_lin needs a scalar denominator, but {y} has shape {y.shape}.")
-    return Call(QuadOverLin(), (x, y), ())
+_SemidefiniteWrap = SemidefiniteWrap  # the name under which the first release pickled it

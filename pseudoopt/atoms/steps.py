@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Numeric
-from pseudoopt.atoms.atom import Ranges, Smoothness, as_expression
-from pseudoopt.atoms.catalogue import listed
+from pseudoopt.atoms.atom import Ranges, Smoothness
 from pseudoopt.atoms.families import Reduction, Unary
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 # No solver lands on an integer exactly, so an argument this near one counts as on it.
 SNAP = 1e-7
@@ -59,30 +56,3 @@ class Length(Reduction):
 
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval(*map(self.value, ranges[0].magnitude()))
-
-
-@listed
-def ceil(x: Any) -> Expression:
-    """The least integer at or above x."""
-    return Step(np.ceil)(x)
-
-
-@listed
-def floor(x: Any) -> Expression:
-    """The greatest integer at or below x."""
-    return Step(np.floor)(x)
-
-
-@listed
-def sign(x: Any) -> Expression:
-    """−1, 0 or 1, as in NumPy."""
-    return Step(np.sign)(x)
-
-
-@listed
-def length(x: Any) -> Expression:
-    """The position, counting from 1, of a vector's last nonzero entry."""
-    x = as_expression(x)
-    if x.size != max(x.shape, default=1):
-        raise ModelError(f"length needs a vector, but {x} has shape {x.shape}.")
-    return Length()(x)

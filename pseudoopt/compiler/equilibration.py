@@ -9,7 +9,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from pseudoopt.arrays import Array
-from pseudoopt.expressions.forms import Form, Node, expanded, nodes_of
+from pseudoopt.forms.form import Form, Node, expanded, nodes_of
 
 # A bound is often a token number (1e-9, 1e9), so it counts for little against other rows.
 _BOUND_WEIGHT = 0.02

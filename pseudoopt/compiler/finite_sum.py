@@ -11,8 +11,8 @@ from pseudoopt.atoms.linear import Identity, MatrixProduct
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.quadratic import SumSquares
 from pseudoopt.compiler.objective import TapeObjective
-from pseudoopt.expressions.forms import Form, Node, nodes_of
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.forms.linear_maps import LinearMap
 from pseudoopt.methods.sgda import FiniteSum
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.snapshot import Snapshot
-from pseudoopt.expressions.forms import Form, Node, nodes_of, substitute
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, Node, nodes_of, substitute
+from pseudoopt.forms.graph import Graph
 
 
 def local_model(

@@ -10,12 +10,13 @@ import numpy as np
 from pseudoopt.arrays import Array, dense, is_sparse
 from pseudoopt.atoms.arithmetic import SignedSum
 from pseudoopt.atoms.atom import as_form
+from pseudoopt.atoms.linear import Identity
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions import data, trees
 from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.forms import Form
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.linear_maps import LinearMap
 
 
 class Lowering:
@@ -39,7 +40,7 @@ class Lowering:
             self.blocks.append(slice(size, size + variable.size))
             size += variable.size
         self.size = size
-        self.graph = Graph(size)
+        self.graph = Graph(size, Identity())
         self.graph.first_parameter = own_size if own_size < size else None
         self._order = order
         self._absorbed = _inner_sums(order, roots)

@@ -16,7 +16,7 @@ from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.compiler.programs import Condition
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.tape import Tape
-from pseudoopt.expressions.forms import Form, Node, expanded
+from pseudoopt.forms.form import Form, Node, expanded
 
 _MAX_DENSE_SIZE = 500  # SLSQP's steps cost the cube of this
 _MAX_ITERATIONS = 500

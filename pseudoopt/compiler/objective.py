@@ -9,7 +9,7 @@ import numpy as np
 
 from pseudoopt.arrays import Array
 from pseudoopt.compiler.tape import Pass, Tape
-from pseudoopt.expressions.forms import Form, Node
+from pseudoopt.forms.form import Form, Node
 from pseudoopt.methods.interface import Objective, Point
 
 

@@ -15,8 +15,8 @@ from pseudoopt.compiler.equilibration import natural_sizes
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.solvers import Outcome, solve_with_cvxpy, solve_with_highs
 from pseudoopt.compiler.to_cvxpy import Knowledge, Translation
-from pseudoopt.expressions.forms import Form, expanded
-from pseudoopt.expressions.graph import Graph
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
 
 
 class Condition(NamedTuple):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, filled
-from pseudoopt.expressions.forms import Form, Node, nodes_of, substitute
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, Node, nodes_of, substitute
+from pseudoopt.forms.intervals import Interval
 
 _MAX_MAGNIFICATION = 100
 

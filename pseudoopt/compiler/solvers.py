@@ -10,7 +10,7 @@ import numpy as np
 
 from pseudoopt.arrays import EPS, Array
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions.forms import Form
+from pseudoopt.forms.form import Form
 
 _CLARABEL_SETTINGS = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 _TRUSTED_SIZE = 1e3

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Numeric, Shape, dense, filled, product
-from pseudoopt.expressions.forms import Form, Node, nodes_of
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.forms.linear_maps import LinearMap
 
 Operation = Callable[[Numeric], Numeric]
 

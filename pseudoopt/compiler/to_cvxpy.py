@@ -14,10 +14,10 @@ import numpy as np
 from pseudoopt.arrays import Array, Mask, filled
 from pseudoopt.atoms.atom import Conic
 from pseudoopt.compiler.snapshot import Snapshot
-from pseudoopt.expressions.forms import Form, Node, nodes_of
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.intervals import Interval
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
+from pseudoopt.forms.linear_maps import LinearMap
 
 # An argument that cancels at the reference point is scaled by this share of its terms.
 _LEAST_SHARE = 1e-3

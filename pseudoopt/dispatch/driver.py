@@ -9,7 +9,7 @@ import numpy as np
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.compiler.nonlinear import local_solver_for
-from pseudoopt.dispatch.duals import Duals
+from pseudoopt.diagnostics.duals import Duals
 from pseudoopt.dispatch.grading import Grade, grade
 from pseudoopt.dispatch.limits import through_outer
 from pseudoopt.dispatch.model import Model

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array
-from pseudoopt.dispatch.conflicts import describe_conflict, describe_undefined
+from pseudoopt.diagnostics.conflicts import describe_conflict, describe_undefined
 from pseudoopt.dispatch.repair import moved_inside
 from pseudoopt.dispatch.result import Status
 from pseudoopt.dispatch.task import FEASIBLE, NEARLY_FEASIBLE, STALLED, Finding, Task

@@ -14,8 +14,8 @@ from pseudoopt.compiler.local_model import local_model
 from pseudoopt.compiler.programs import Condition, Programs
 from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import Form, nodes_of
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.form import Form, nodes_of
+from pseudoopt.forms.intervals import Interval
 
 
 def minimize_locally(

@@ -15,8 +15,8 @@ from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.projection import fast_set
 from pseudoopt.expressions.constraints import Constraint
-from pseudoopt.expressions.forms import Form, Node, nodes_of
 from pseudoopt.expressions.objectives import Objective
+from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
 

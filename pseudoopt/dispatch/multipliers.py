@@ -12,7 +12,7 @@ from pseudoopt.arrays import Array
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.task import Task
-from pseudoopt.expressions.forms import Form, expanded
+from pseudoopt.forms.form import Form, expanded
 
 _ACTIVE = 1e-7  # slack, relative to a row's terms
 _MAX_DENSE_ENTRIES = 20_000_000

@@ -13,7 +13,7 @@ from pseudoopt.arrays import Array, Numeric
 from pseudoopt.compiler.solvers import Outcome
 from pseudoopt.dispatch.task import Task
 from pseudoopt.errors import InnerSolverError
-from pseudoopt.expressions.forms import Form, nodes_of
+from pseudoopt.forms.form import Form, nodes_of
 
 
 class NoStart(Exception):

@@ -21,7 +21,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.projection import ConicSet
 from pseudoopt.dispatch.settings import Settings
-from pseudoopt.expressions.forms import Form, expanded, nodes_of
+from pseudoopt.forms.form import Form, expanded, nodes_of
 from pseudoopt.methods.interface import Point
 from pseudoopt.methods.loop import Loop
 from pseudoopt.methods.tuned import TunedDescent

@@ -1,1 +1,1 @@
-"""Expression trees as users write them, and the normal form that they are lowered to."""
+"""Expression trees as users write them, and the functions and operators that build them."""

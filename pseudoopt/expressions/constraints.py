@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-import pseudoopt.atoms as atoms
 from pseudoopt.errors import ModelError
-
-if TYPE_CHECKING:
-    from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.catalogue import operator
+from pseudoopt.expressions.expression import Expression, broadcast_shape
+from pseudoopt.expressions.functions.norms import pnorm
+from pseudoopt.expressions.leaves import as_bound, as_expression
 
 
 class Relation(NamedTuple):
@@ -71,9 +71,10 @@ class Constraint:
         return f"Constraint({self})"
 
 
+@operator
 def compare(left: Any, symbol: str, right: Any) -> Constraint:
-    left, right = atoms.atom.as_expression(left), atoms.atom.as_expression(right)
-    atoms.atom.broadcast_shape(symbol, (left, right))
+    left, right = as_expression(left), as_expression(right)
+    broadcast_shape(symbol, (left, right))
     excess = right - left if symbol == ">=" else left - right
     return Constraint([Relation(excess, symbol == "==")], "{} " + symbol + " {}", left, right)
 
@@ -82,17 +83,17 @@ class Simplex(Constraint):
     """`w >= 0` and `sum(w) == total`. With `axis`, each slice along it is a simplex."""
 
     def __init__(self, w: Any, total: Any = 1, axis: int | None = None) -> None:
-        w = atoms.atom.as_expression(w)
+        w = as_expression(w)
         relations = (w >= 0).relations + (w.sum(axis) == total).relations
-        super().__init__(relations, "Simplex({}, total={})", w, atoms.atom.as_expression(total))
+        super().__init__(relations, "Simplex({}, total={})", w, as_expression(total))
 
 
 class Box(Constraint):
     """`x >= lower` and `x <= upper`. A side may be None, or infinite in some entries."""
 
     def __init__(self, x: Any, lower: Any = None, upper: Any = None) -> None:
-        x = atoms.atom.as_expression(x)
-        sides = atoms.atom.as_bound(lower, x), atoms.atom.as_bound(upper, x)
+        x = as_expression(x)
+        sides = as_bound(lower, x), as_bound(upper, x)
         relations = []
         for side, sign in zip(sides, (-1.0, 1.0), strict=True):
             if side is None:
@@ -113,8 +114,8 @@ class Ball(Constraint):
     """`norm(x - center, p) <= radius`, over all the entries of `x`."""
 
     def __init__(self, x: Any, radius: Any = 1, center: Any = 0, p: float | str = 2) -> None:
-        x, radius = atoms.atom.as_expression(x), atoms.atom.as_expression(radius)
-        relations = (atoms.norms.pnorm(x - center, p) <= radius).relations
+        x, radius = as_expression(x), as_expression(radius)
+        relations = (pnorm(x - center, p) <= radius).relations
         if float(p) < 1:
             raise ModelError(f"A Ball needs p >= 1, not {p}.")
         super().__init__(relations, "Ball({}, radius={}, p={})", x, radius, p)

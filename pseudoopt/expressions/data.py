@@ -8,22 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from pseudoopt.arrays import Matrix, Shape, is_sparse
+from pseudoopt.arrays import Matrix, is_sparse
 from pseudoopt.errors import ModelError
-
-MAX_ENTRIES = 200_000_000
-
-
-def check_size(shape: Shape, what: str) -> int:
-    size = 1
-    for length in shape:
-        size *= length
-    if size > MAX_ENTRIES:
-        raise ModelError(
-            f"{what} would have shape {shape}, past the limit of {MAX_ENTRIES:,} entries. "
-            "Check for an unintended broadcast, or split the model."
-        )
-    return size
 
 
 def to_array(value: Any, what: str, allow_infinite: bool = False) -> Matrix:

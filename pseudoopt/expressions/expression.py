@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-import pseudoopt.atoms as atoms
-from pseudoopt.arrays import Shape
+from pseudoopt.arrays import Shape, check_size
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions import constraints, data, printing, trees
+from pseudoopt.expressions import trees
+from pseudoopt.expressions.catalogue import FUNCTIONS, OPERATORS
+from pseudoopt.forms import printing
 
 if TYPE_CHECKING:
     from pseudoopt.expressions.constraints import Constraint
@@ -149,11 +150,11 @@ class Expression:
     @property
     def T(self) -> Expression:
         """The transpose."""
-        return atoms.structure.transpose(self)
+        return OPERATORS["transpose"](self)
 
     def reshape(self, *shape: Any, order: str = "C") -> Expression:
         """The same entries in another shape, in NumPy's row-major order unless `order="F"`."""
-        return atoms.structure.reshape(self, shape[0] if len(shape) == 1 else shape, order)
+        return FUNCTIONS["reshape"](self, shape[0] if len(shape) == 1 else shape, order)
 
     def flatten(self, order: str = "C") -> Expression:
         """The entries as a vector."""
@@ -161,16 +162,16 @@ class Expression:
 
     def sum(self, axis: int | None = None, keepdims: bool = False, out: None = None) -> Expression:
         """The sum of the entries, or the sums along an axis."""
-        return atoms.linear.sum(self, axis, keepdims)
+        return FUNCTIONS["sum"](self, axis, keepdims)
 
     def mean(
         self, axis: int | None = None, keepdims: bool = False, dtype: None = None, out: None = None
     ) -> Expression:
         """The mean of the entries, or the means along an axis."""
-        return atoms.linear.mean(self, axis, keepdims)
+        return FUNCTIONS["mean"](self, axis, keepdims)
 
     def __getitem__(self, key: Any) -> Expression:
-        return atoms.structure.index(self, key)
+        return OPERATORS["index"](self, key)
 
     def __iter__(self) -> Iterator[Expression]:
         # There is no __len__: with one, NumPy and SciPy would unpack an operand entry by entry.
@@ -179,60 +180,60 @@ class Expression:
         return (self[i] for i in range(self.shape[0]))
 
     def __add__(self, other: Any) -> Expression:
-        return atoms.arithmetic.add(self, other)
+        return OPERATORS["add"](self, other)
 
     def __radd__(self, other: Any) -> Expression:
         if isinstance(other, int) and other == 0:  # where the built-in sum starts
             return self
-        return atoms.arithmetic.add(other, self)
+        return OPERATORS["add"](other, self)
 
     def __sub__(self, other: Any) -> Expression:
-        return atoms.arithmetic.subtract(self, other)
+        return OPERATORS["subtract"](self, other)
 
     def __rsub__(self, other: Any) -> Expression:
-        return atoms.arithmetic.subtract(other, self)
+        return OPERATORS["subtract"](other, self)
 
     def __neg__(self) -> Expression:
-        return atoms.arithmetic.negate(self)
+        return OPERATORS["negate"](self)
 
     def __pos__(self) -> Expression:
         return self
 
     def __abs__(self) -> Expression:
-        return atoms.piecewise.abs(self)
+        return FUNCTIONS["abs"](self)
 
     def __mul__(self, other: Any) -> Expression:
-        return atoms.arithmetic.star(self, other)
+        return OPERATORS["star"](self, other)
 
     def __rmul__(self, other: Any) -> Expression:
-        return atoms.arithmetic.star(other, self)
+        return OPERATORS["star"](other, self)
 
     def __truediv__(self, other: Any) -> Expression:
-        return atoms.arithmetic.divide(self, other)
+        return OPERATORS["divide"](self, other)
 
     def __rtruediv__(self, other: Any) -> Expression:
-        return atoms.arithmetic.divide(other, self)
+        return OPERATORS["divide"](other, self)
 
     def __matmul__(self, other: Any) -> Expression:
-        return atoms.linear.matmul(self, other)
+        return FUNCTIONS["matmul"](self, other)
 
     def __rmatmul__(self, other: Any) -> Expression:
-        return atoms.linear.matmul(other, self)
+        return FUNCTIONS["matmul"](other, self)
 
     def __pow__(self, exponent: Any) -> Expression:
-        return atoms.powers.power(self, exponent)
+        return FUNCTIONS["power"](self, exponent)
 
     def __rpow__(self, base: Any) -> Expression:
-        return atoms.exponential.constant_to_the(base, self)
+        return OPERATORS["constant_to_the"](base, self)
 
     def __le__(self, other: Any) -> Constraint:
-        return constraints.compare(self, "<=", other)
+        return OPERATORS["compare"](self, "<=", other)
 
     def __ge__(self, other: Any) -> Constraint:
-        return constraints.compare(self, ">=", other)
+        return OPERATORS["compare"](self, ">=", other)
 
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
-        return constraints.compare(self, "==", other)
+        return OPERATORS["compare"](self, "==", other)
 
     def __lt__(self, other: Any) -> Constraint:
         raise ModelError(f"A strict inequality on {self} is not allowed. Use <= or >=.")
@@ -256,7 +257,7 @@ class Expression:
                 return getattr(self, f"__{mirrored}__")(first)
             if name == "negative":
                 return -self
-            function = atoms.catalogue.by_name({"absolute": "abs"}.get(name, name))
+            function = FUNCTIONS.get({"absolute": "abs"}.get(name, name))
             if function is not None:
                 return function(*inputs)
         raise ModelError(
@@ -284,7 +285,7 @@ class Call(Expression):
         if not self.has_variables and len(shape) == 2 and atom.keeps_sparse(args, shape):
             self.is_sparse_data, self.size = True, shape[0] * shape[1]
         else:
-            self.size = data.check_size(shape, f"The result of {atom.name}") if shape else 1
+            self.size = check_size(shape, f"The result of {atom.name}") if shape else 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A flat list, because pickle and deepcopy recurse once per level of a tree.
@@ -307,3 +308,17 @@ def _rebuild(entries: list[Any]) -> Expression:
             entry = Call(atom, tuple(built[i] for i in places), shape)
         built.append(entry)
     return built[-1]
+
+
+def broadcast_shape(what: str, args: Sequence[Expression]) -> Shape:
+    shapes = {arg.shape for arg in args} - {()}
+    if len(shapes) < 2:
+        return shapes.pop() if shapes else ()
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        operands = " and ".join(f"{arg} of shape {arg.shape}" for arg in args)
+        hint = "`*` is elementwise: use `@` for a matrix product." if what == "*" else ""
+        raise ModelError(
+            f"{what}: {operands} do not broadcast. {hint or 'Reshape or transpose one of them.'}"
+        ) from None

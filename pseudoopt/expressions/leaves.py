@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-import pseudoopt.atoms as atoms
-from pseudoopt.arrays import Matrix, Shape, dense, is_sparse
+from pseudoopt.arrays import Matrix, Shape, check_size, dense, is_sparse
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions import data
-from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.catalogue import OPERATORS
+from pseudoopt.expressions.expression import Expression, broadcast_shape
 
 MAX_VARIABLE_ENTRIES = 50_000_000
 
@@ -88,7 +88,7 @@ class _Settable(Leaf):
         self._name = name or f"{type(self).__name__[:3].lower()}{next(_serial)}"
         self._refuse(others)
         self.shape = _checked_shape(shape, self._name)
-        self.size = data.check_size(self.shape, self._name)
+        self.size = check_size(self.shape, self._name)
         if nonneg and nonpos:
             raise ModelError(f"{self._name} is declared with both signs. Keep one of them.")
         self.nonneg, self.nonpos = bool(nonneg), bool(nonpos)
@@ -239,7 +239,7 @@ def as_expression(value: Any) -> Expression:
     if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
         entries = np.array(value, dtype=object)
         if any(issubclass(kind, Expression) for kind in set(map(type, entries.flat))):
-            return atoms.structure.from_entries(entries)
+            return OPERATORS["from_entries"](entries)
     return Constant(value)
 
 
@@ -253,7 +253,7 @@ def as_bound(side: Any, bounded: Expression) -> Expression | None:
         side.stored, side.shape, side.size, side.labels = array, array.shape, array.size, labels
     if side.has_variables:
         raise ModelError(f"The bound {side} on {bounded} holds a variable. Use a constraint.")
-    if atoms.atom.broadcast_shape("A bound", (bounded, side)) != bounded.shape:
+    if broadcast_shape("A bound", (bounded, side)) != bounded.shape:
         raise ModelError(
             f"A bound of shape {side.shape} does not fit {bounded}, of shape {bounded.shape}."
         )

@@ -9,10 +9,10 @@ import numpy as np
 import scipy.optimize
 
 from pseudoopt.arrays import Array, Matrix, dense, is_sparse
-from pseudoopt.atoms.external import function
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.functions.external import function
 from pseudoopt.expressions.leaves import Variable
 from pseudoopt.interop.black_box import BlackBox
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from pseudoopt.atoms.atom import Conic, Domain, Smoothness
 from pseudoopt.atoms.families import Unary
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 ENDS = np.array([-np.inf, -30, -2, -1, -0.3, 0, 0, 0, 0.2, 0.5, 1, 3, 30, np.inf])
 FAR = 60.0  # where an infinite range is sampled up to
@@ -97,12 +97,12 @@ def check_curvature(atom, ranges, points):
                 assert_at_most(sign * plane - rounding, sign * value(atom, second), "slope", mask)
 
 
-def check_settled(atom, ranges, points):
-    slopes = atom.settled(ranges)
+def check_linear_piece(atom, ranges, points):
+    slopes = atom.linear_piece(ranges)
     for point in points if slopes is not None else ():
         expected = value(atom, point)
         linear = (slopes * point[0]).reshape(expected.size, -1).sum(axis=1)
-        assert_allclose(linear, expected, err_msg="settled")
+        assert_allclose(linear, expected, err_msg="piece")
 
 
 def check_degree(atom, points):
@@ -134,7 +134,7 @@ def check_claims(node, rng, count=40):
             check_bounds(node.atom, ranges, points)
             check_monotonicity(node.atom, ranges, points)
             check_curvature(node.atom, ranges, points)
-            check_settled(node.atom, ranges, points)
+            check_linear_piece(node.atom, ranges, points)
             check_degree(node.atom, points)
             check_flags(node.atom, points)
 

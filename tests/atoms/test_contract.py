@@ -5,8 +5,8 @@ import pytest
 
 import pseudoopt as po
 from pseudoopt.atoms import exponential, piecewise, powers
-from pseudoopt.atoms.catalogue import FUNCTIONS
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.expressions.catalogue import FUNCTIONS
+from pseudoopt.forms.intervals import Interval
 from tests.atoms.claims import check_claims, check_conic_form
 from tests.atoms.table import TABLE
 from tests.compiler.lowered import Lowered, check_derivatives, check_values
@@ -105,7 +105,7 @@ def test_a_wrong_derivative_is_caught(monkeypatch):
         ("square", powers.Power, "modulus", lambda _: 2.5, "curvature"),
         ("abs", piecewise.Abs, "monotonicity", lambda *_: (True, False), "monotonicity"),
         ("entr", exponential.Entropy, "bounds", lambda *_: Interval(-np.inf, 0.3), "range"),
-        ("abs", piecewise.Abs, "settled", lambda *_: np.ones(4), "settled"),
+        ("abs", piecewise.Abs, "linear_piece", lambda *_: np.ones(4), "piece"),
         ("exp", exponential.Exp, "degree", 1.0, "degree"),
     ],
 )

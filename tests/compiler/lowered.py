@@ -9,7 +9,7 @@ from pseudoopt.arrays import dense
 from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.tape import Tape
-from pseudoopt.expressions.forms import expanded, nodes_of
+from pseudoopt.forms.form import expanded, nodes_of
 
 
 class Lowered:

@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse
 
 import pseudoopt as po
-from pseudoopt.expressions import linear_maps
+from pseudoopt.forms import linear_maps
 from tests.compiler.lowered import Lowered, check_derivatives, check_values
 
 SHAPES = [(), (1,), (3,), (3,), (5,), (3, 3), (3, 1), (1, 3), (5, 3)]

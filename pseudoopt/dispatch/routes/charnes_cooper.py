@@ -10,9 +10,9 @@ from pseudoopt.arrays import Array
 from pseudoopt.compiler.programs import Condition, Programs
 from pseudoopt.dispatch.starts import find_start
 from pseudoopt.dispatch.task import Finding, Task
-from pseudoopt.expressions.forms import Form, expanded
-from pseudoopt.expressions.graph import Graph
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.linear_maps import LinearMap
 
 _LEAST_T = 1e-7  # t is 1 at the start, and the solver's tolerance alone can lift it from zero
 
@@ -56,7 +56,7 @@ def _far_along(task: Task, start: Array, ray: Array, limit: float) -> Array:
 def _transformed(task: Task, start: Array) -> tuple[Form, Programs]:
     region, ratio, size = task.region, task.goal.ratio, start.size
     assert ratio is not None
-    graph = Graph(size + 1)
+    graph = Graph(size + 1, None)
 
     def lifted(form: Form) -> Form:
         explicit = expanded(form)

@@ -17,7 +17,7 @@ from pseudoopt.dispatch.poles import at_pole
 from pseudoopt.dispatch.routes.conic import checked_far_out
 from pseudoopt.dispatch.starts import find_start
 from pseudoopt.dispatch.task import Finding, Task
-from pseudoopt.expressions.forms import Form
+from pseudoopt.forms.form import Form
 
 _MAX_ROUNDS = 100
 _MAX_WIDENINGS = 5

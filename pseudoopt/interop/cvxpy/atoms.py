@@ -15,7 +15,11 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Shape
-from pseudoopt.atoms import (
+from pseudoopt.atoms.powers import Power
+from pseudoopt.errors import ModelError
+from pseudoopt.expressions.calls import alias, elementwise
+from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.functions import (
     arithmetic,
     exponential,
     linear,
@@ -27,9 +31,6 @@ from pseudoopt.atoms import (
     steps,
     structure,
 )
-from pseudoopt.atoms.atom import alias
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.expression import Expression
 from pseudoopt.expressions.leaves import Constant
 
 Rule = Callable[..., Expression]
@@ -84,7 +85,7 @@ def _power(node: Any, x: Expression) -> Expression:
     if p > 1 and base.is_convex() and not base.is_affine() and not base.is_nonneg():
         # CVXPY asks only that a bound on a convex base be nonnegative, not the base itself.
         x = piecewise.pos(x)
-    return powers.Power(p, positive=True)(x)
+    return elementwise(Power(p, positive=True), x)
 
 
 _NAMED_POWERS = {2.0: powers.square, 0.5: powers.sqrt, -1.0: powers.inv_pos}

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, is_sparse
-from pseudoopt.atoms.norms import norm2
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.constraints import Constraint
+from pseudoopt.expressions.functions.norms import norm2
 from pseudoopt.expressions.leaves import Constant, Variable
 from pseudoopt.interop.cvxpy.atoms import broadcast, kind_of
 from pseudoopt.interop.cvxpy.expressions import Translator

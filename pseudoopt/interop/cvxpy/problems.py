@@ -6,8 +6,8 @@ from typing import Any
 
 from pseudoopt.dispatch.model import Model
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions.linear_maps import equal_data
 from pseudoopt.expressions.objectives import Maximize, Minimize
+from pseudoopt.forms.linear_maps import equal_data
 from pseudoopt.interop.cvxpy import constraints
 from pseudoopt.interop.cvxpy.expressions import Translator
 from pseudoopt.problem import Problem

@@ -12,7 +12,7 @@ from pseudoopt.dispatch.settings import Settings
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions import trees
 from pseudoopt.expressions.expression import Expression, strongest
-from pseudoopt.expressions.forms import describe, nodes_of
+from pseudoopt.forms.form import describe, nodes_of
 from pseudoopt.methods.loop import Loop
 
 _MAX_LISTED = 20

@@ -7,10 +7,10 @@ import numpy as np
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.linear import row_sums
-from pseudoopt.expressions.forms import Form, Node, nodes_of, substitute
+from pseudoopt.forms.form import Form, Node, nodes_of, substitute
 
 
-def settled(facts: Facts, form: Form) -> Form:
+def without_inactive_kinks(facts: Facts, form: Form) -> Form:
     """A form equal to `form` on the feasible set. It is `form` itself if nothing changes."""
     if form.is_affine:
         return form
@@ -23,7 +23,7 @@ def settled(facts: Facts, form: Form) -> Form:
     for node in nodes:
         args, slopes = [updated(arg) for arg in node.args], None
         if node.atom.smoothness == Smoothness.KINKED:
-            slopes = node.atom.settled(facts.argument_ranges(args, node.shapes))
+            slopes = node.atom.linear_piece(facts.argument_ranges(args, node.shapes))
         if slopes is not None:
             linear = args[0].scaled(np.ravel(slopes))
             if linear.size > node.size:

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Matrix, Numeric, Shape, filled
-from pseudoopt.expressions import printing
-from pseudoopt.expressions.linear_maps import LinearMap, digest, equal_data
+from pseudoopt.forms import printing
+from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
 
 _creation_order = itertools.count()
 

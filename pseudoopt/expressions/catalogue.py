@@ -1,4 +1,4 @@
-"""The list of atoms that users can call."""
+"""The functions that users can call, and those behind the operators."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {}
+# An operator builds a subclass of `Expression`, which therefore looks it up here.
+OPERATORS: dict[str, Callable[..., Any]] = {}
 
 
 def listed(function: Function) -> Function:
@@ -14,5 +16,6 @@ def listed(function: Function) -> Function:
     return function
 
 
-def by_name(name: str) -> Callable[..., Any] | None:
-    return FUNCTIONS.get(name)
+def operator(function: Function) -> Function:
+    OPERATORS[function.__name__] = function
+    return function

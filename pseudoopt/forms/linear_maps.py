@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from pseudoopt.arrays import Array, Matrix, Numeric, dense, filled, is_sparse
-from pseudoopt.expressions.intervals import Interval
+from pseudoopt.forms.intervals import Interval
 
 # Below this many entries a dense block is quicker than a sparse one, whatever its zeros.
 _ALWAYS_DENSE = 4096

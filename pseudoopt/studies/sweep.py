@@ -9,10 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from pseudoopt.dispatch.chunks import run_in_chunks
 from pseudoopt.dispatch.result import Result, Values
 from pseudoopt.dispatch.settings import Settings
 from pseudoopt.errors import ModelError, NotProvedWarning
+from pseudoopt.studies.chunks import run_in_chunks
 
 # A result with its variables' values in order. The variables stay behind, as a worker has copies.
 Answer = tuple[Result, list[Any]]

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-import pseudoopt.atoms as atoms
 from pseudoopt.arrays import Array, Shape, filled
-from pseudoopt.expressions.forms import Form, Node, nodes_of
-from pseudoopt.expressions.linear_maps import LinearMap
+from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.forms.linear_maps import LinearMap
 
 _BATCH_FROM = 4
 _MAX_BATCH_DEPTH = 25
@@ -19,7 +18,8 @@ _MAX_BATCH_DEPTH = 25
 class Graph:
     """The nodes over one flat vector of `size` unknowns."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, identity: Any) -> None:
+        self._identity = identity  # the atom that holds a form, so that it is computed once
         self.unknowns = Node(None, (), size)
         self._lasting: dict[Hashable, list[Node]] = {}
         self._passing: dict[Hashable, list[Node]] = {}
@@ -65,7 +65,7 @@ class Graph:
     def rearranged(self, form: Form, positions: Array) -> Form:
         """`form.take`, but a dense row that is repeated is computed once."""
         if positions.size > form.size and not all(c.is_pick for c in form.terms.values()):
-            form = self.apply(atoms.linear.Identity(), [form], source=form.source)
+            form = self.apply(self._identity, [form], source=form.source)
         return form.take(positions)
 
     def broadcast(self, form: Form, shape: Shape, target: Shape) -> Form:

@@ -10,7 +10,7 @@ from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Region
 from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions.constraints import Constraint
-from pseudoopt.expressions.forms import Form, describe, nodes_of
+from pseudoopt.forms.form import Form, describe, nodes_of
 
 _MAX_SOLVES = 80
 _MAX_NAMED = 12

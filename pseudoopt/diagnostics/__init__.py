@@ -1,0 +1,1 @@
+"""What is said about an answer: explanations, conflicting constraints and duals."""

@@ -1,0 +1,1 @@
+"""The normal form, and the intervals and linear maps that it is made of."""
