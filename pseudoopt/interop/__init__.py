@@ -1,1 +1,1 @@
-"""Doors to and from CVXPY, SciPy and PyTorch, on the public interface."""
+"""Adapters for CVXPY, SciPy and PyTorch, built on the public interface."""

@@ -1,4 +1,4 @@
-"""Two doors for models written in CVXPY. CVXPY itself is imported only when one is used."""
+"""The bridge for models written in CVXPY. CVXPY itself is imported only when it is used."""
 
 from pseudoopt.interop.cvxpy.in_place import register_cvxpy
 from pseudoopt.interop.cvxpy.problems import from_cvxpy

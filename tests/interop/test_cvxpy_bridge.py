@@ -1,4 +1,4 @@
-"""What the two doors do with values, parameters, statuses and what pseudoopt lacks."""
+"""What the bridge does with values, parameters, statuses and what pseudoopt lacks."""
 
 import gc
 import pickle
@@ -27,7 +27,7 @@ def double_well(start=None):
     return cp.Problem(cp.Minimize(x**4 - 2 * x**2 + 0.1 * x)), x
 
 
-def test_importing_the_doors_does_not_import_cvxpy():
+def test_importing_the_bridge_does_not_import_cvxpy():
     script = "import sys, pseudoopt.interop.cvxpy; sys.exit('cvxpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
