@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -105,10 +106,27 @@ class Problem:
         warm_start : start from the variables' values, if they have any.
         solver : the name of a CVXPY solver, to take a conic route with it.
         """
-        limits = max_iters, time_limit, callback
-        settings = Settings(
-            method, tol, *limits, verbose, require_global, warm_start, solver, options
+        result = self._solve_quietly(
+            method=method,
+            tol=tol,
+            max_iters=max_iters,
+            time_limit=time_limit,
+            callback=callback,
+            verbose=verbose,
+            require_global=require_global,
+            warm_start=warm_start,
+            solver=solver,
+            **options,
         )
+        if result.status == "stationary":
+            warnings.warn(result.message, NotProvedWarning, stacklevel=2)
+        return result.value
+
+    def _solve_quietly(self, **arguments: Any) -> Result:
+        """`solve` with no `NotProvedWarning`. A filter would not do: threads share the filters."""
+        named = {field.name for field in dataclasses.fields(Settings)} - {"options"}
+        common = {name: arguments.pop(name) for name in named & arguments.keys()}
+        settings = Settings(**common, options=arguments)
         with np.errstate(all="ignore"):
             solve = Solve(self._analysed(), settings)
             try:
@@ -118,16 +136,13 @@ class Problem:
                 self._keep(solve, settings)
                 raise
         result = solve.result
-        if result.status == "stationary" and require_global:
+        if result.status == "stationary" and settings.require_global:
             raise NotProvedError(result.message)
         self._keep(solve, settings)
         if solve.ignored_solver():
-            warnings.warn(
-                f"solver={solver!r} was not used: the model has no conic form.", stacklevel=2
-            )
-        if result.status == "stationary":
-            warnings.warn(result.message, NotProvedWarning, stacklevel=2)
-        return result.value
+            unused = f"solver={settings.solver!r} was not used: the model has no conic form."
+            warnings.warn(unused, stacklevel=3)
+        return result
 
     def _keep(self, solve: Solve, settings: Settings) -> None:
         self._result = result = solve.result

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,6 +16,10 @@ from pseudoopt.errors import ModelError
 
 _DIFFERENCE_NAMES = ("2-point", "3-point", "cs")
 _STEP = EPS ** (1 / 3)
+
+# A zero whose gradient seems to depend on x, or autograd warns of an affine function's Hessian.
+_tied_zero = primitive(lambda x: 0.0)
+defvjp(_tied_zero, lambda result, x: lambda adjoint: 0.0 * x)
 
 
 class BlackBox:
@@ -61,7 +64,10 @@ class BlackBox:
         value = self._fun(x, *self._args)
         if isinstance(value, np.ndarray) and value.dtype == object:  # np.array of traced numbers
             value = list(value.flat)
-        return anp.ravel(anp.array(value) if isinstance(value, list | tuple) else value)
+        value = anp.ravel(anp.array(value) if isinstance(value, list | tuple) else value)
+        if not isbox(value):
+            raise TypeError("autograd cannot see how the value depends on x.")
+        return value + _tied_zero(x)
 
     def _evaluate(self, x: Array) -> tuple[Array, Any]:
         if self._latest is None or not np.array_equal(self._latest[0], x):
@@ -146,9 +152,7 @@ class BlackBox:
         """Plain NumPy may refuse autograd's arrays, or silently drop their derivatives."""
 
         def gradient(x: Array, weights: Array) -> Array:
-            with warnings.catch_warnings():
-                warnings.simplefilter("error")
-                return autograd.grad(lambda x: anp.dot(weights, self._traced(x)))(x)
+            return autograd.grad(lambda x: anp.dot(weights, self._traced(x)))(x)
 
         try:
             return self._fits_differences(gradient, start, _STEP, 1e-4)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pseudoopt.arrays import Array, dense
 from pseudoopt.dispatch.task import STALLED
-from pseudoopt.errors import ModelError, NotProvedWarning
+from pseudoopt.errors import ModelError
 from pseudoopt.expressions.leaves import Variable
 from pseudoopt.expressions.objectives import Minimize
 from pseudoopt.methods.loop import Iteration
@@ -65,9 +65,7 @@ def minimize(
     start = _checked_start(x0)
     box = as_box(bounds, start.size)
     start = np.clip(start, *box)
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotProvedWarning)
-        warnings.filterwarnings("ignore", "Output seems independent of input")
+    with np.errstate(all="ignore"):
         objective = BlackBox(fun, jac, args, start, box, _hessian_product(hess, hessp, args))
         if objective.size != 1:
             raise ModelError(f"fun must return one number, and it returned {objective.size}.")
@@ -81,9 +79,7 @@ def minimize(
             x.value = start
             rows = between(x, *box) + [row for limit in limits for row in limit.on(x)]
             problem = Problem(Minimize(named(objective, "fun")(x)[0]), rows)
-            problem.solve(callback=progress, **settings)
-            result = problem.result
-            assert result is not None
+            result = problem._solve_quietly(callback=progress, **settings)
             found = result.values[x]
             is_settled = result.status == "user_limit" or (
                 found is not None and all(limit.agrees_at(found) for limit in limits)

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from pseudoopt.dispatch.result import Result
-from pseudoopt.errors import ModelError, NotProvedWarning
+from pseudoopt.errors import ModelError
 from pseudoopt.plotting import plot_results
 from pseudoopt.problem import Problem
 
@@ -67,21 +66,18 @@ def compare(
     # A solve writes to the variables and the constraints' duals, which all the copies share.
     saved = [(part, dict(vars(part))) for part in (*problem.variables(), *problem.constraints)]
 
-    def solved(arguments: dict[str, Any]) -> tuple[Any, float]:
+    def solved(arguments: dict[str, Any]) -> tuple[Result, float]:
         copy, started = Problem(problem.objective, problem.constraints), time.perf_counter()
         try:
-            copy.solve(**arguments)
-            return copy.result, time.perf_counter() - started
+            return copy._solve_quietly(**arguments), time.perf_counter() - started
         finally:
             for part, state in saved:
                 vars(part).update(state)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotProvedWarning)
-        # A first step of each finds a mistake before any long run, and pays for the imports.
-        for arguments in runs.values():
-            solved(arguments | {"max_iters": 1, "callback": None, "verbose": False})
-        outcomes = {label: solved(arguments) for label, arguments in runs.items()}
+    # A first step of each finds a mistake before any long run, and pays for the imports.
+    for arguments in runs.values():
+        solved(arguments | {"max_iters": 1, "callback": None, "verbose": False})
+    outcomes = {label: solved(arguments) for label, arguments in runs.items()}
     return Comparison(
         {label: result for label, (result, _) in outcomes.items()},
         {label: seconds for label, (_, seconds) in outcomes.items()},

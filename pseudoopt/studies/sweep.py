@@ -34,9 +34,7 @@ def sweep(
     variables = problem.variables()
     job = _Job(*copy.deepcopy((problem, parameters, variables)), solve_options)
     bar = tqdm(total=len(points), desc="sweep", unit="solve", disable=None, leave=False)
-    # Threads restore the warning filters in any order, so this puts the caller's back at the end.
-    with bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotProvedWarning)
+    with bar:
         if executor is None:
             answers = list(job.answers(points, bar.update))
         else:
@@ -63,11 +61,10 @@ class _Job:
             try:
                 for parameter, value in zip(self.parameters, point, strict=True):
                     parameter.value = value
-                self.problem.solve(**self.options)
+                result = self.problem._solve_quietly(**self.options)
             except Exception as error:
                 yield _failure(error, len(self.variables))
             else:
-                result = self.problem.result
                 found = {id(variable): value for variable, value in result.values.pairs()}
                 arrays = [found.get(id(variable)) for variable in self.variables]
                 yield dataclasses.replace(result, values=Values()), arrays
@@ -77,8 +74,7 @@ class _Job:
 def _solve_chunk(job: _Job, points: Iterable[tuple[Any, ...]]) -> list[Answer]:
     # Chunks that run in one process are handed the same job.
     own = _Job(*copy.deepcopy((job.problem, job.parameters, job.variables)), job.options)
-    with warnings.catch_warnings(action="ignore", category=NotProvedWarning):
-        return list(own.answers(points))
+    return list(own.answers(points))
 
 
 def _failure(error: BaseException, variable_count: int) -> Answer:

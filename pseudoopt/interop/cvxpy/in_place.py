@@ -75,10 +75,7 @@ def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
     for source, twin in translated._variable_twins:
         twin.value = start_of(source)
     # The warning waits until the answer is in place, since it may be turned into an error.
-    with warnings.catch_warnings(action="ignore", category=NotProvedWarning):
-        translated.solve(**options)
-    assert translated.result is not None
-    return translated.result
+    return translated._solve_quietly(**options)
 
 
 def _write_values(translated: TranslatedProblem, result: Result) -> dict[int, Any]:
