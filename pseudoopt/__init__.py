@@ -50,10 +50,12 @@ from pseudoopt.interop.cvxpy import from_cvxpy, register_cvxpy
 from pseudoopt.interop.scipy import minimize
 from pseudoopt.problem import Problem
 from pseudoopt.studies.comparison import compare
+from pseudoopt.studies.sweep import sweep as _sweep
 
 __version__ = "0.1.0"
 
 Expression.tagger = staticmethod(_tags_of)
+Problem._sweeper = staticmethod(_sweep)
 
 if not _TYPE_CHECKING:  # a type checker should still flag a wrong name
 

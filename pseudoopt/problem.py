@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,11 +19,13 @@ from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.methods.loop import Iteration
-from pseudoopt.studies.sweep import sweep
 
 
 class Problem:
     """`Minimize(...)` or `Maximize(...)`, subject to a list of constraints."""
+
+    # Sweeps sit above this layer, so the package's `__init__` supplies the function.
+    _sweeper: ClassVar[Callable[..., list[Result]]]
 
     def __init__(self, objective: Objective, constraints: Iterable[Any] | None = None) -> None:
         if not isinstance(objective, Objective):
@@ -162,7 +164,7 @@ class Problem:
         `concurrent.futures.Executor` or a Dask client. A point that fails has the status
         `solver_error`, and loses no other.
         """
-        return sweep(self, values, executor, **solve_options)
+        return Problem._sweeper(self, values, executor, **solve_options)
 
     def explain(self) -> str:
         """The proof as an indented tree, then the set and the method, with reasons."""
