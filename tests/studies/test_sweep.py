@@ -1,4 +1,5 @@
 import io
+import math
 import multiprocessing
 import os
 import sys
@@ -141,6 +142,62 @@ def test_no_points_give_no_results(model, executor):
 def test_a_malformed_sweep_is_refused(model, values, options, words):
     with pytest.raises(po.ModelError, match=words):
         model.problem.sweep(values, **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"solver": "CLARABLE"}, "CLARABLE"),
+        ({"method": "gda", "step": -1.0}, "step=-1.0"),
+        ({"method": "gda", "stepp": 1.0}, "no option 'stepp'"),
+        ({"method": "sgda", "batch_size": 0}, "batch_size=0"),
+        ({"method": "asdm", "rule": 3}, "rule=3"),
+        ({"tol": 2}, "tol=2"),
+    ],
+)
+def test_a_bad_option_is_refused_whatever_the_points(model, executor, options, words):
+    with pytest.raises(po.ModelError, match=words):
+        model.problem.sweep({model.cost: [np.nan]}, executor, **options)
+
+
+@pytest.mark.parametrize("options", [{"solver": "clarabel"}, {"method": "gda", "step": 0.5}])
+def test_a_good_option_and_a_bad_first_value_lose_one_point(model, executor, options):
+    results = model.problem.sweep({model.cost: [np.nan, 1, 4]}, executor, **options)
+    assert results[0].status == "solver_error"
+    assert_solved(model, results[1:], [1, 4])
+
+
+def test_a_method_that_serves_no_point_is_refused(model, executor):
+    with pytest.raises(po.ModelError, match="'asdm' cannot serve this model"):
+        model.problem.sweep({model.cost: [1, 4]}, executor, method="asdm")
+
+
+def test_a_method_that_cannot_serve_one_point_loses_only_that(executor):
+    x, bend = po.Variable(bounds=(1, 2)), po.Parameter()
+    problem = po.Problem(po.Minimize(bend * po.exp(x) + po.square(x)))
+    concave, convex = problem.sweep({bend: [-1, 1]}, executor, method="conic")
+    assert concave.status == "solver_error" and "cannot serve" in concave.message
+    assert convex.value == pytest.approx(np.e + 1)
+
+
+def test_values_that_all_spoil_the_model_are_no_error():
+    x, divisor = po.Variable(bounds=(1, 2)), po.Parameter()
+    (result,) = po.Problem(po.Minimize(x / divisor)).sweep({divisor: [0]}, solver="CLARABEL")
+    assert result.status == "solver_error" and "zero" in result.message
+
+
+def test_checking_the_options_leaves_a_generator_unused():
+    x, goal, random = po.Variable(2), po.Parameter(), np.random.default_rng(0)
+    problem = po.Problem(po.Minimize(po.mean(po.square(np.ones((4, 2)) @ x - goal))))
+    problem.sweep({goal: []}, method="sgda", batch_size=2, seed=random)
+    assert random.random() == np.random.default_rng(0).random()
+
+
+def test_an_exception_from_an_option_is_each_points_own(executor):
+    x, goal = po.Variable(), po.Parameter()
+    problem = po.Problem(po.Minimize(po.square(x - goal)))
+    (result,) = problem.sweep({goal: [1]}, executor, method="proximal", regularization=math.log)
+    assert result.status == "solver_error" and result.message.startswith("ValueError")
 
 
 def test_the_model_is_sent_once_to_a_chunk_of_warm_starts():
