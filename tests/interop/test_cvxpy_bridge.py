@@ -211,9 +211,9 @@ def test_a_limit_is_reported_as_cvxpy_does():
 
 def test_solver_error_raises_cvxpys_exception(monkeypatch):
     def fail(self, **options):
-        self._result = po.Result("solver_error", None, message="No feasible point was found.")
+        return po.Result("solver_error", None, message="No feasible point was found.")
 
-    monkeypatch.setattr(problems.TranslatedProblem, "solve", fail)
+    monkeypatch.setattr(problems.TranslatedProblem, "_solve_quietly", fail)
     with pytest.raises(cp.SolverError, match="No feasible point"):
         solve(double_well()[0])
 

@@ -24,8 +24,9 @@ class Comparison:
         if kind == "inequality":
             left, right = self._finite_sides(translate)
         else:
-            left, right = (*map(translate, source.args), 0)[:2]
+            left, right = (*map(translate, source.args), Constant(0.0))[:2]
         if left is None or right is None:
+            translate.keep_domains([left, right])
             twin = Constant(0.0) <= 1
         elif kind in ("equality", "zero"):
             twin = left == right
@@ -42,7 +43,7 @@ class Comparison:
             limit, limited = np.broadcast_to(limit, shape), translate(sides[1 - place])
             self._kept = kept = limit != no_limit
             if not kept.any():
-                return None, None
+                return limited, None
             pair = Constant(limit[kept]), broadcast(limited, shape)[kept]
             return pair[place], pair[1 - place]
         return translate(sides[0]), translate(sides[1])
@@ -66,6 +67,8 @@ class Cones:
     def __init__(self, source: Any, translate: Translator, lifted: bool) -> None:
         self.source = source
         radius, x = map(translate, source.args)
+        if x is None:
+            raise ModelError(f"The cone {source} has no entries. Leave it out, or write t >= 0.")
         self._rows = (x.T if source.axis == 0 else x).reshape(radius.size, -1)
         inside = Variable(self._rows.shape) if lifted else self._rows
         lengths = norm2(inside) if radius.size == 1 else norm2(inside, axis=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized
+from collections.abc import Callable, Iterable, Sized
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,9 @@ import numpy as np
 from pseudoopt.arrays import Matrix, dense
 from pseudoopt.atoms.atom import Atom
 from pseudoopt.errors import ModelError
+from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.expression import Call, Expression
+from pseudoopt.expressions.functions.powers import inv_pos
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.interop.cvxpy.atoms import ELEMENTWISE, SHAPED, broadcast, kind_of
 
@@ -31,6 +33,9 @@ class Translator:
         # A twin is None if it is empty, and is broadcast to its node's shape only when it must be.
         self._twins: dict[int, Any] = {}
         self._nodes: list[Any] = []  # kept alive, so that no id is used twice
+        # To CVXPY, leaves with one `id` are one leaf, though pickling makes them two objects.
+        self._leaves: dict[tuple[type, int], Any] = {}
+        self._unused: dict[int, Expression] = {}
 
     def __call__(self, root: Any) -> Expression:
         stack = [(root, False)]
@@ -41,10 +46,22 @@ class Translator:
             if is_ready:
                 self._twins[id(node)] = self._translated(node) if node.size else None
                 self._nodes.append(node)
+                if not node.size:
+                    self.keep_domains(self._twins[id(child)] for child in self._children(node))
             else:
                 stack.append((node, True))
                 stack.extend((child, False) for child in self._children(node)[::-1])
         return self._in_full(root)
+
+    def keep_domains(self, unused: Iterable[Expression | None]) -> None:
+        """Note expressions of which the model uses no entry. Their domains still bind."""
+        self._unused |= {
+            id(twin): twin for twin in unused if twin is not None and twin.has_variables
+        }
+
+    def domain_constraints(self) -> list[Constraint]:
+        """Constraints that bring the unused expressions into the model, and say nothing else."""
+        return [0 * twin.flatten()[0] <= 1 for twin in self._unused.values()]
 
     def _children(self, node: Any) -> list[Any]:
         if isinstance(node, self._cp.Variable):
@@ -59,14 +76,31 @@ class Translator:
 
     def _translated(self, node: Any) -> Expression:
         if isinstance(node, self._cp.Variable):
-            return self._variable(node)
+            self.variables.append((node, self._leaf(node, self._variable)))
+            return self.variables[-1][1]
         if isinstance(node, self._cp.Parameter):
-            _refuse_attributes(node, ("complex", "imag", "hermitian"))
-            self.parameters.append((node, Parameter(node.shape, node.name(), **_signs(node))))
-            return self.parameters[-1][1]
+            return self._leaf(node, self._parameter)
         if isinstance(node, self._cp.Constant):
             return Constant(node.value, getattr(node, "_name", None))
         return self._atom(node)
+
+    def _leaf(self, node: Any, make_twin: Callable[[Any], Any]) -> Any:
+        key = type(node), node.id
+        if key not in self._leaves:
+            self._leaves[key] = make_twin(node)
+        twin = self._leaves[key]
+        if twin.shape != node.shape:
+            raise ModelError(
+                f"{twin.name()} and {node.name()} differ in shape, yet have one CVXPY id, as when "
+                "they were pickled in different processes. Build the model in one process."
+            )
+        return twin
+
+    def _parameter(self, node: Any) -> Parameter:
+        _refuse_attributes(node, ("complex", "imag", "hermitian"))
+        twin = Parameter(node.shape, node.name(), **_signs(node))
+        self.parameters.append((node, twin))
+        return twin
 
     def _variable(self, node: Any) -> Variable:
         _refuse_attributes(node, [a for a in node.attributes if a not in (*_SIGNS, "bounds")])
@@ -74,9 +108,7 @@ class Translator:
         bounds = [self._bound(side) for side in node.bounds or (None, None)]
         if all(signs.values()):
             signs, bounds = {}, [0.0, 0.0]
-        twin = Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **signs)
-        self.variables.append((node, twin))
-        return twin
+        return Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **signs)
 
     def _bound(self, side: Any) -> Any:
         if isinstance(side, self._cp.Expression):
@@ -88,6 +120,8 @@ class Translator:
         twins = [self._twins[id(child)] for child in children]
         if any(twin is None for twin in twins):
             if kind in _ZERO_WHEN_EMPTY:
+                if kind == "quadoverlin":  # the divisor must still be positive
+                    self.keep_domains([inv_pos(twins[1])])
                 return Constant(0.0)
             if kind not in _STACKS:
                 raise ModelError(f"{type(node).__name__} has an empty argument. Leave it out.")

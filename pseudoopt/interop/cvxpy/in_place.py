@@ -72,7 +72,7 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
 
 
 def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
-    for source, twin in translated._variable_twins:
+    for source, twin in reversed(translated._variable_twins):  # of copies, the first counts
         twin.value = start_of(source)
     # The warning waits until the answer is in place, since it may be turned into an error.
     return translated._solve_quietly(**options)
@@ -82,13 +82,7 @@ def _write_values(translated: TranslatedProblem, result: Result) -> dict[int, An
     answers = {id(variable): value for variable, value in result.values.pairs()}
     has_point = result.value is not None and result.status not in ("infeasible", "unbounded")
     for source, twin in translated._variable_twins:
-        if not has_point:
-            source.save_value(None)
-        elif id(twin) in answers:
-            source.save_value(np.array(answers[id(twin)]))
-        else:  # it appears only in constraints that limit nothing
-            lower, upper = (None if side is None else side.value for side in twin.bounds)
-            source.save_value(np.array(np.clip(np.zeros(twin.shape), lower, upper)))
+        source.save_value(np.array(answers[id(twin)]) if has_point else None)
     return {source.id: source.value for source, _ in translated._variable_twins if has_point}
 
 
@@ -101,5 +95,7 @@ def _write_duals(translated: TranslatedProblem) -> dict[int, Any]:
         else:
             # A constraint that is listed twice gets the sum of its two multipliers.
             duals[link.source.id] = dual + duals.get(link.source.id, 0.0)
+    for link in translated._links:
+        if link.source.id in duals:
             link.source.save_dual_value(duals[link.source.id])
     return duals

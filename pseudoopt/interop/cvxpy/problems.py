@@ -37,7 +37,9 @@ class TranslatedProblem(Problem):
         direction = Maximize if source.objective.NAME == "maximize" else Minimize
         objective = direction(translate(source.objective.expr))
         self._links = [constraints.translated(c, translate, lift_cones) for c in source.constraints]
-        super().__init__(objective, [link.twins for link in self._links])
+        super().__init__(
+            objective, [*(link.twins for link in self._links), translate.domain_constraints()]
+        )
         self._variable_twins, self._parameter_twins = translate.variables, translate.parameters
         self._last_read: dict[int, Any] = {}
         self._read_parameters()
