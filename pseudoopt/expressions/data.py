@@ -1,8 +1,6 @@
 """Checks users' numbers and copies them into the arrays that a model holds."""
 
-import functools
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -76,27 +74,3 @@ def check_label_order(axes: Iterable[Any]) -> None:
                 f"pandas data lists the same labels in different orders: {list(other[:6])} and "
                 f"{list(axis[:6])}. Put them in one order with .reindex() or .loc[]."
             )
-
-
-def teach_pandas_to_defer(expression_type: type) -> None:
-    """Make `series @ expression` reach the expression.
-
-    pandas honours `__pandas_priority__` for every operator but `@`, so its `dot` is wrapped,
-    with no change for other operands. pandas is never imported for this.
-    """
-    pandas = sys.modules.get("pandas")
-    for name in ("Series", "DataFrame"):
-        container = getattr(pandas, name, None)
-        if container is not None and not hasattr(container.dot, "defers_to_pseudoopt"):
-            container.dot = _deferring(container.dot, expression_type)
-
-
-def _deferring(dot: Callable[..., Any], expression_type: type) -> Callable[..., Any]:
-    @functools.wraps(dot)
-    def deferring_dot(self: Any, other: Any) -> Any:
-        if isinstance(other, expression_type):
-            return other.__rmatmul__(self)  # type: ignore[attr-defined]
-        return dot(self, other)
-
-    deferring_dot.defers_to_pseudoopt = True  # type: ignore[attr-defined]
-    return deferring_dot

@@ -15,10 +15,13 @@ from pseudoopt.errors import ModelError
 from pseudoopt.expressions import data
 from pseudoopt.expressions.catalogue import OPERATORS
 from pseudoopt.expressions.expression import Expression, broadcast_shape
+from pseudoopt.expressions.pandas_matmul import teach_pandas_to_defer
 
 MAX_VARIABLE_ENTRIES = 50_000_000
 
 _serial = itertools.count(1)
+
+teach_pandas_to_defer()
 
 
 class Leaf(Expression):
@@ -84,7 +87,6 @@ class _Settable(Leaf):
     def __init__(
         self, shape: Any, name: str | None, nonneg: bool, nonpos: bool, others: dict[str, Any]
     ) -> None:
-        data.teach_pandas_to_defer(Expression)
         self._name = name or f"{type(self).__name__[:3].lower()}{next(_serial)}"
         self._refuse(others)
         self.shape = _checked_shape(shape, self._name)
