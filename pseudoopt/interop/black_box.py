@@ -13,8 +13,8 @@ from autograd.tracer import isbox
 
 from pseudoopt.arrays import EPS, Array, Matrix, is_sparse
 from pseudoopt.errors import ModelError
+from pseudoopt.interop.scipy_order import DIFFERENCE_NAMES
 
-_DIFFERENCE_NAMES = ("2-point", "3-point", "cs")
 _STEP = EPS ** (1 / 3)
 
 # A zero whose gradient seems to depend on x, or autograd warns of an affine function's Hessian.
@@ -39,7 +39,7 @@ class BlackBox:
     ) -> None:
         if not callable(fun):
             raise ModelError(f"Expected a function of x, not {fun!r}.")
-        if not (callable(jac) or jac is None or jac in (True, False, *_DIFFERENCE_NAMES)):
+        if not (callable(jac) or jac is None or jac in (True, False, *DIFFERENCE_NAMES)):
             raise ModelError(f"jac={jac!r} must be a function, True, None or '3-point'.")
         self._fun, self._jac, self._args, self._box = fun, jac, args, box
         self._sizes = np.where(start != 0, np.minimum(np.abs(start), 1.0), 1.0)

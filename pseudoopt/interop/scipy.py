@@ -14,6 +14,8 @@ from pseudoopt.dispatch.task import STALLED
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.leaves import Variable
 from pseudoopt.expressions.objectives import Minimize
+from pseudoopt.interop.scipy_order import in_either_order
+from pseudoopt.methods.catalogue import PUBLISHED
 from pseudoopt.methods.loop import Iteration
 from pseudoopt.problem import Problem
 
@@ -25,8 +27,10 @@ __all__ = ["minimize"]
 _RENAMED = {"maxiter": "max_iters", "disp": "verbose"}
 _TOLERANCES = ("tol", "ftol", "gtol", "xtol")
 _WRONG_JAC_MAX_ITERS = 200  # such a descent crawls, and would do so for minutes
+_CALLER = 3  # the stack level past `in_either_order`
 
 
+@in_either_order
 def minimize(
     fun: Callable[..., Any],
     x0: Any,
@@ -47,7 +51,8 @@ def minimize(
 
     Without `jac`, autograd differentiates `fun`, or central differences do where it cannot.
     `method` and the options are those of `Problem.solve`, with SciPy's `maxiter` and `disp`. The
-    function can also be passed as SciPy's own `method=`.
+    function can also be passed as SciPy's own `method=`. Positional arguments may follow SciPy's
+    order instead of this one. An option that the method lacks is ignored, with a warning.
 
     The result's `status` is pseudoopt's. Nothing can be proved of a bare function, so `success`
     comes with the status "stationary".
@@ -62,6 +67,12 @@ def minimize(
         args, jac = jac, None
     args = args if isinstance(args, tuple) else (args,)
     settings = _settings({"method": method, "tol": tol, **(options or {}), **more_options})
+    if unknown := _unknown_options(settings):
+        advice = (
+            f"Ignoring options that the method lacks: {', '.join(unknown)}. Mend or remove them."
+        )
+        warnings.warn(advice, OptimizeWarning, stacklevel=_CALLER)
+        settings = {name: value for name, value in settings.items() if name not in unknown}
     start = _checked_start(x0)
     box = as_box(bounds, start.size)
     start = np.clip(start, *box)
@@ -71,7 +82,7 @@ def minimize(
             raise ModelError(f"fun must return one number, and it returned {objective.size}.")
         if objective.has_wrong_jac(start):
             advice = "jac disagrees with the differences of fun near x0. Check it, or leave it out."
-            warnings.warn(advice, OptimizeWarning, stacklevel=2)
+            warnings.warn(advice, OptimizeWarning, stacklevel=_CALLER)
             settings.setdefault("max_iters", _WRONG_JAC_MAX_ITERS)
         limits, progress = as_limits(constraints, start, box), _Progress(callback, start)
         x = Variable(start.size, name="x")
@@ -124,6 +135,14 @@ def _settings(given: dict[str, Any]) -> dict[str, Any]:
         tightest = min(tolerances)
         settings["tol"] = 1e-15 if tightest == 0 else tightest  # SciPy's "never stop early"
     return settings
+
+
+def _unknown_options(settings: dict[str, Any]) -> list[str]:
+    parameters = inspect.signature(Problem.solve).parameters.values()
+    known = ["method", *(p.name for p in parameters if p.kind is p.KEYWORD_ONLY)]
+    if published := PUBLISHED.get(str(settings.get("method"))):
+        known += published.options()
+    return [name for name in settings if name not in known]
 
 
 def _hessian_product(

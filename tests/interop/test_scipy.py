@@ -1,3 +1,4 @@
+import inspect
 import math
 
 import autograd.numpy as anp
@@ -165,10 +166,91 @@ def test_a_wrong_gradient_is_no_success():
         ({"constraints": {"type": "less", "fun": sum}}, "ineq"),
         ({"constraints": LinearConstraint([1, 1, 1], 0)}, "columns"),
         ({"method": "BFGS"}, "unknown"),
-        ({"options": {"maxcor": 3}}, "maxcor"),
+        ({"method": "gda", "options": {"step": -1}}, "step"),
         ({"method": "asdm", "bounds": Bounds(0, 1)}, "unconstrained"),
     ],
 )
 def test_mistakes_are_named(more, culprit):
     with pytest.raises(po.ModelError, match=culprit):
         po.minimize(**{"fun": rosen, "x0": [0.5, 0.5]} | more)
+
+
+def offset_squares(x, centre=3.0):
+    return np.sum((x - centre) ** 2)
+
+
+def offset_slope(x, centre=3.0):
+    return 2 * (x - centre)
+
+
+UNIT_BOX, BUDGET = [(0, 1)] * 2, LinearConstraint([1, 1], ub=1)
+
+
+@pytest.mark.parametrize(
+    ("positional", "keywords", "answer"),
+    [
+        ([(5.0,)], {}, 5),
+        ([5.0], {}, 5),
+        ([np.array([5.0, 5.0])], {}, 5),
+        ([(5.0,)], {"jac": offset_slope}, 5),
+        ([(5.0,), None], {"bounds": UNIT_BOX}, 1),
+        ([(5.0,), None, offset_slope], {}, 5),
+        ([(5.0,), None, "3-point"], {}, 5),
+        ([(), None, None, None, None, UNIT_BOX], {}, 1),
+        ([(5.0,), None, offset_slope, None, None, UNIT_BOX, BUDGET, 1e-9, None, {}], {}, 0.5),
+    ],
+)
+def test_scipys_order_means_what_it_does_in_scipy(positional, keywords, answer):
+    for minimize in (scipy.optimize.minimize, po.minimize):
+        result = minimize(offset_squares, np.zeros(2), *positional, **keywords)
+        np.testing.assert_allclose(result.x, answer, atol=1e-5)
+
+
+def test_scipys_order_takes_a_method_and_a_hessian():
+    seen = []
+
+    def hess(x, centre):
+        seen.append(centre)
+        return 2 * np.eye(2)
+
+    result = po.minimize(offset_squares, [0, 0], (5.0,), "maergoiz-newton", offset_slope, hess)
+    assert result.method == "maergoiz-newton" and set(seen) == {5.0}
+
+
+@pytest.mark.parametrize(
+    ("positional", "answer"),
+    [
+        ([offset_slope], 3),
+        ([None, UNIT_BOX], 1),
+        ([(-1.0,), UNIT_BOX], 0),
+        ([None, None, BUDGET], 0.5),
+        ([(5.0,), None, [BUDGET]], 0.5),
+        ([offset_slope, UNIT_BOX, BUDGET, "gda"], 0.5),
+    ],
+)
+def test_its_own_order(positional, answer):
+    result = po.minimize(offset_squares, [0.25, 0.25], *positional)
+    np.testing.assert_allclose(result.x, answer, atol=1e-5)
+    assert list(inspect.signature(po.minimize).parameters)[2:6] == [
+        "jac",
+        "bounds",
+        "constraints",
+        "method",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("positional", "keywords", "words"),
+    [([(5.0,), "gda"], {"method": "gd"}, "method"), ([None] * 11, {}, "at most 12")],
+)
+def test_arguments_that_fit_neither_order(positional, keywords, words):
+    with pytest.raises(TypeError, match=words):
+        po.minimize(offset_squares, [0, 0], *positional, **keywords)
+
+
+def test_an_unknown_option_is_named_and_the_others_apply():
+    options = {"maxcor": 5, "eps": 1e-3, "step": 0.25, "maxiter": 1}
+    with pytest.warns(scipy.optimize.OptimizeWarning, match="lacks: maxcor, eps\\.") as caught:
+        result = po.minimize(offset_squares, [0, 0], offset_slope, method="gd", options=options)
+    assert [warning.filename for warning in caught] == [__file__]
+    np.testing.assert_allclose(result.x, 1.5)  # one step of 0.25 against a slope of −6
