@@ -59,7 +59,7 @@ def filled(value: Numeric, size: int) -> Array:
 def product(matrix: Matrix, columns: Array) -> Array:
     """matrix @ columns, by picking if each column has one entry, as when a Hessian is formed."""
     count = columns.shape[1]
-    is_large = min(count, matrix.shape[0]) > 30 and not is_sparse(matrix)
+    is_large = min(count, matrix.shape[0]) > 30 and isinstance(matrix, np.ndarray)
     if is_large and np.count_nonzero(columns) == count:
         if len(columns) == count and columns.diagonal().all():
             return matrix * columns.diagonal()

@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pseudoopt.diagnostics import explanation
+from pseudoopt.diagnostics.duals import Duals
+from pseudoopt.diagnostics.report import result_of
 from pseudoopt.dispatch.driver import Solve
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.result import Result
@@ -73,12 +75,12 @@ class Problem:
     def is_dcp(self) -> bool:
         """Whether the objective and the constraints are proved convex, by pseudoopt's rules."""
         with np.errstate(all="ignore"):
-            return self._analysed().is_proved(convex=True)
+            return self._current().is_proved(convex=True)
 
     def is_dqcp(self) -> bool:
         """Whether they are proved at least quasiconvex or fractional, by pseudoopt's rules."""
         with np.errstate(all="ignore"):
-            return self._analysed().is_proved(convex=False)
+            return self._current().is_proved(convex=False)
 
     def solve(
         self,
@@ -130,30 +132,34 @@ class Problem:
         common = {name: arguments.pop(name) for name in named & arguments.keys()}
         settings = Settings(**common, options=arguments)
         with np.errstate(all="ignore"):
-            solve = Solve(self._analysed(), settings)
+            solve = Solve(self._current(), settings)
             try:
                 solve.run()
+                result = result_of(solve)
             except KeyboardInterrupt:
-                solve.cut_short("An interrupt ended the run")
-                self._keep(solve, settings)
+                solve.limit = "An interrupt ended the run"
+                self._keep(solve, result_of(solve, may_search=False))
                 raise
-        result = solve.result
         if result.status == "stationary" and settings.require_global:
             raise NotProvedError(result.message)
-        self._keep(solve, settings)
+        self._keep(solve, result)
         if solve.ignored_solver():
             unused = f"solver={settings.solver!r} was not used: the model has no conic form."
             warnings.warn(unused, stacklevel=3)
         return result
 
-    def _keep(self, solve: Solve, settings: Settings) -> None:
-        self._result = result = solve.result
-        self._choice = {"method": settings.method, "solver": settings.solver}
+    def _keep(self, solve: Solve, result: Result) -> None:
+        self._result, duals = result, None
+        self._choice = {"method": solve.settings.method, "solver": solve.settings.solver}
+        answer = solve.search and solve.search.incumbent.answer
+        if solve.search and answer and result.status.startswith(("optimal", "stationary")):
+            with np.errstate(all="ignore"):
+                duals = Duals(solve.search.instance, answer.x)
         has_answer = result.value is not None  # without one, the user's start is worth keeping
         for variable, value in result.values.pairs() if has_answer else ():
             variable.stored = None if value is None else np.array(value)
         for constraint in self._constraints:
-            constraint.defer_duals(solve.duals)
+            constraint.defer_duals(duals)
 
     def sweep(
         self, values: Mapping[Any, Iterable[Any]], executor: Any = None, **solve_options: Any
@@ -169,10 +175,12 @@ class Problem:
     def explain(self) -> str:
         """The proof as an indented tree, then the set and the method, with reasons."""
         with np.errstate(all="ignore"):
-            text = explanation.explain(self._analysed(), Settings(**self._choice))
+            text = explanation.explain(self._current(), Settings(**self._choice))
         if self._result is None:
             return text
-        return f"{text}\nLast solve: {self.status} by {self._result.method}. {self._result.message}"
+        last = self._result
+        evidence = f"\nEvidence: {last.evidence}" * bool(last.evidence)
+        return f"{text}\nLast solve: {last.status} by {last.method}. {last.message}{evidence}"
 
     def to_networkx(self) -> Any:
         """The expression graph as a `networkx.DiGraph`, with edges from results to arguments.
@@ -181,17 +189,16 @@ class Problem:
         `curvature`, `tags` and `range` on the feasible set.
         """
         with np.errstate(all="ignore"):
-            return explanation.annotated_graph(self._analysed())
+            return explanation.annotated_graph(self._current())
 
     def _built(self) -> Model:
         if self._model is None:
             self._model = Model(self._objective, self._constraints)
         return self._model
 
-    def _analysed(self) -> Model:
-        model = self._built()
-        model.refresh()
-        return model
+    def _current(self) -> Model:
+        """The model, about to be analysed at the parameters' present values."""
+        return self._built()
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_model": None}

@@ -188,7 +188,7 @@ def test_a_dropped_problem_is_freed_without_the_cycle_collector():
     try:
         problem = sharpe()
         problem.solve()
-        model = weakref.ref(problem._model.region.facts())
+        model = weakref.ref(problem._model.instance().facts)
         del problem
         assert model() is None
     finally:

@@ -219,11 +219,8 @@ class Facts:
     def argument_ranges(self, args: Sequence[Form], shapes: Sequence[Shape]) -> ArgumentRanges:
         return ArgumentRanges(self.ranges, args, shapes)
 
-    def convex_rows(self, form: Form) -> Mask:
-        return self.curvature(form).convex
-
     def is_conic(self, forms: Sequence[Form]) -> bool:
-        """Whether CVXPY can express the forms, given that they are convex."""
+        """Whether cones can express the forms, given that they are convex."""
         for node in nodes_of(forms):
             if isinstance(node.atom, UserFunction):
                 return False

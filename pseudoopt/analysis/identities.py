@@ -41,7 +41,7 @@ def identity_for(facts: Facts, node: Node) -> Identity | None:
 def _deferred_root(graph: Graph, form: Form) -> tuple[Callable[[], Form], bool] | None:
     """The slices whose squared norms give `form`, and whether they are affine.
 
-    The common case needs no factorisation until CVXPY asks for one.
+    The common case needs no factorisation until a cone program asks for one.
     """
     if quadratics.is_plain_sum_of_squares(form) and quadratics.is_polynomial(form):
         return lambda: quadratics.square_root_rows(graph, form) or form, True

@@ -15,7 +15,7 @@ from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.steps import Length
-from pseudoopt.compiler.programs import Condition
+from pseudoopt.compiler.convex import Condition
 from pseudoopt.forms.form import Form
 
 _MAX_DEPTH = 60
@@ -75,6 +75,8 @@ class _Rewriter:
         # Undoing an outer function comes first, since it often leaves plain bounds.
         if term is not None and (undone := self._undo_outer(term, rows, depth)) is not None:
             return undone
+        if is_convex and _never_reaches_zero(self.facts, form):
+            return [_impossible(rows)]
         if is_convex:
             return self._pinned(form, term, rows) or [Rewritten(Condition(form), rows)]
         lo, hi = self.facts.range(form)
@@ -209,3 +211,18 @@ class _Rewriter:
 
 def _impossible(rows: Array) -> Rewritten:
     return Rewritten(Condition(Form.constant(1.0)), rows[:1], "its range rules it out")
+
+
+def _never_reaches_zero(facts: Facts, form: Form) -> bool:
+    """Whether some row is an exponential or a reciprocal, added to terms that are never negative."""
+    strict = [node for node in form.terms if node.atom and node.atom.is_positive]
+    if not strict:
+        return False
+    has_term = np.zeros(form.size, dtype=bool)
+    for node in strict:
+        row, _, weight = form.terms[node].entries()
+        if (weight < 0).any():
+            return False
+        has_term[row[weight > 0]] = True
+    rest = form.only([node for node in form.terms if node not in strict], form.offset)
+    return bool((has_term & (facts.range(rest).lo >= 0)).any())

@@ -12,6 +12,7 @@ from pseudoopt.analysis.patterns import Term
 from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.families import Unary
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import CANCELLATION
 
 _LOWEST_BITS = np.iinfo(np.int64).min
 
@@ -55,7 +56,9 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
         return term.weight * atom.value(z) + term.offset
 
     best = np.where(shape.rises, lo, np.where(shape.falls, hi, np.clip(atom.turn, lo, hi)))
-    is_empty = excess(best) > 1e-12 * np.abs(term.offset)
+    is_empty = excess(best) > CANCELLATION * np.abs(term.offset)
+    # A level that is only the limit at infinity is never met, whatever underflow suggests.
+    is_empty |= atom.is_strict & np.isinf(best) & (excess(best) >= 0)
     is_met_at_zero = atom.is_strict & (excess(np.zeros(lo.size)) == 0)
     ends = []
     for end, outward in ((lo, -np.inf), (hi, np.inf)):

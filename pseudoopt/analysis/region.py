@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,17 +13,22 @@ from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.geometry import curved_blocks
 from pseudoopt.analysis.inactive_kinks import without_inactive_kinks
 from pseudoopt.analysis.levels import Rewritten, convex_conditions
+from pseudoopt.analysis.programs import Programs, Prover
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import RangeTable
 from pseudoopt.analysis.sharpening import Sharpener
 from pseudoopt.arrays import Array, filled, is_sparse
 from pseudoopt.atoms.atom import Domain
-from pseudoopt.compiler.programs import Condition, Programs
+from pseudoopt.budget import budget_in_force
+from pseudoopt.compiler.convex import Condition
+from pseudoopt.errors import InnerSolverError
 from pseudoopt.forms.form import Form, Node, describe, expanded, nodes_of
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
-from pseudoopt.sets.assembly import Curved
+from pseudoopt.sets.assembly import Curved, assemble
+from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
+from pseudoopt.tolerances import CANCELLATION
 
 _SMALL, _LARGE = 12, 100_000  # unknowns
 
@@ -38,8 +43,8 @@ class Requirement:
     node: Node | None = None
     is_barrier: bool = False
 
-    def eased(self, amount: Array) -> Requirement:
-        return replace(self, form=self.form.shifted(-amount))
+    def condition(self) -> Condition:
+        return Condition(self.form, self.equality)
 
     def __str__(self) -> str:
         return str(self.constraint) if self.node is None else f"the domain of {describe(self.node)}"
@@ -61,10 +66,15 @@ class Region:
     def __init__(
         self,
         graph: Graph,
-        bounds: tuple[Array, Array],
+        bounds: Interval,
         requirements: Sequence[Requirement],
         objective: Form,
+        prover: Prover | None = None,
+        grain: Array | None = None,
     ) -> None:
+        """Bounds that cross by less than `grain`, the spacing of the user's numbers, are equal."""
+        self.prover, self._grain = prover, grain
+        self._fast_sets: dict[tuple[int, ...], ConvexSet | None] = {}
         self.graph, self.own_bounds = graph, bounds
         self.lower, self.upper = bounds[0].copy(), bounds[1].copy()
         self.requirements = list(requirements)
@@ -94,12 +104,14 @@ class Region:
         if domains and self.lower.size > _LARGE:
             self.forget_facts()  # a domain's ranges are seldom wanted again
         left_out = set(map(id, waiting))
-        self.proved = [r for r in self.requirements if id(r) not in left_out]
+        self.requirements_proved = [r for r in self.requirements if id(r) not in left_out]
         self.requirements += [r for r in waiting if r.node is not None]
 
     def _prove(self, requirements: list[Requirement], facts: Facts) -> list[Requirement]:
         left = []
         for requirement in requirements:
+            if len(requirements) > _SMALL:
+                budget_in_force().check_time()
             is_domain = requirement.node is not None
             if is_domain and _is_implied(facts, requirement):
                 continue
@@ -125,7 +137,7 @@ class Region:
             curved = None if form.is_affine else curved_blocks(self.graph, form)
             self.pieces.append(Piece(condition, requirement, None, curved))
             return
-        rows = absorb_bounds(explicit, condition.equality, self.lower, self.upper)
+        rows = absorb_bounds(explicit, condition.equality, self.lower, self.upper, self._grain)
         if rows is None:
             self.is_plainly_empty = True
         elif rows.size == form.size:
@@ -139,11 +151,7 @@ class Region:
         if thorough not in self._facts:
             pieces, lower, upper = list(self.pieces), self.lower, self.upper
             if not self._is_final or any(piece.curved for piece in pieces):
-                lower, upper = lower.copy(), upper.copy()
-            for piece in pieces:
-                for entries, _, least, most in piece.curved or ():
-                    lower[entries] = np.maximum(lower[entries], least)
-                    upper[entries] = np.minimum(upper[entries], most)
+                lower, upper = _within_curved_sets(Interval(lower, upper), pieces)
             built: list[Polyhedron] = []
 
             def polyhedron() -> Polyhedron:
@@ -155,7 +163,7 @@ class Region:
                 self.graph.unknowns,
                 [piece.condition for piece in pieces],
                 polyhedron,
-                self.programs() if thorough else None,
+                (self.programs(self.facts()), self.prover) if thorough and self.prover else None,
             )
             box, is_hasty = Interval(lower, upper), not thorough and lower.size > _SMALL
             self._facts[thorough] = Facts(
@@ -175,18 +183,41 @@ class Region:
             p for p in self.pieces if not (p.requirement.is_barrier and p.requirement.node in own)
         ]
 
-    def programs(
-        self, objectives: Sequence[Form] = (), facts: Facts | None = None, solver: str | None = None
-    ) -> Programs:
+    def fast_set(self, minimised: Form) -> ConvexSet | None:
+        """Closed forms, perhaps cut by a few rows, for a descent on `minimised` to project on."""
+        pieces = self.pieces_beyond_barriers(minimised)
+        key = tuple(map(id, pieces))
+        if key not in self._fast_sets:
+            self._fast_sets[key] = self._assembled(pieces)
+        return self._fast_sets[key]
+
+    def _assembled(self, pieces: Sequence[Piece]) -> ConvexSet | None:
+        if self.is_plainly_empty or any(p.explicit is None and p.curved is None for p in pieces):
+            return None
+        polyhedron = build_polyhedron(self.lower, self.upper, pieces)
+        curved = [block for piece in pieces for block in piece.curved or ()]
+        # Each Newton step of a cut set factorises a matrix with one row for each cut.
+        max_cuts = int(np.clip(polyhedron.size / 10, 30, 200))
+        try:
+            return assemble(polyhedron, curved, max_cuts)
+        except InnerSolverError:
+            return None
+
+    def programs(self, facts: Facts) -> Programs:
+        pieces, bounds = list(self.pieces), Interval(self.lower.copy(), self.upper.copy())
         conditions = [
-            Condition(piece.explicit or piece.condition.form, piece.condition.equality)
-            for piece in self.pieces
+            (
+                Condition(p.explicit or p.condition.form, p.condition.equality),
+                self._provers.get(p.condition.form),
+            )
+            for p in pieces
         ]
-        lower, upper = self.lower.copy(), self.upper.copy()
-        knowledge = facts or self.facts()
-        programs = Programs(self.graph, knowledge, lower, upper, conditions, objectives, solver)
-        programs.provers = self._provers
-        return programs
+
+        def implied_box() -> Interval:
+            box = _within_curved_sets(bounds, pieces)
+            return box.meet(*build_polyhedron(*box, pieces).implied_box)
+
+        return Programs(facts, bounds, conditions, implied_box)
 
 
 def domains_of(forms: Sequence[Form]) -> list[Requirement]:
@@ -211,7 +242,9 @@ def _proof(facts: Facts, requirement: Requirement, rewritten: list[Rewritten]) -
     return Proof(requirement, "a convex set", rule, lambda: list(map(facts.proof, forms)))
 
 
-def absorb_bounds(form: Form, equality: bool, lower: Array, upper: Array) -> Array | None:
+def absorb_bounds(
+    form: Form, equality: bool, lower: Array, upper: Array, grain: Array | None = None
+) -> Array | None:
     """Move an explicit form's rows with one entry into the bounds, and list the other rows.
 
     None means that a constant row, or the bounds, cannot hold.
@@ -236,7 +269,8 @@ def absorb_bounds(form: Form, equality: bool, lower: Array, upper: Array) -> Arr
     np.minimum.at(upper, column[caps], limit[caps])
     np.maximum.at(lower, column[floors], limit[floors])
     crossed = column[lower[column] > upper[column]]
-    if (lower[crossed] - upper[crossed] > 1e-12 * np.abs(upper[crossed])).any():
+    rounding = CANCELLATION * np.abs(upper[crossed]) + (0 if grain is None else 4 * grain[crossed])
+    if (lower[crossed] - upper[crossed] > rounding).any():
         return None
     lower[crossed] = upper[crossed]
     return np.flatnonzero(counts > 1)
@@ -259,3 +293,12 @@ def build_polyhedron(lower: Array, upper: Array, pieces: Sequence[Piece]) -> Pol
     limits = -np.concatenate([form.offsets() for form, _ in linear])
     is_equality = np.concatenate([filled(equality, form.size) for form, equality in linear])
     return Polyhedron(lower, upper, rows, limits, is_equality)
+
+
+def _within_curved_sets(bounds: Interval, pieces: Sequence[Piece]) -> Interval:
+    lower, upper = bounds.lo.copy(), bounds.hi.copy()
+    for piece in pieces:
+        for entries, _, least, most in piece.curved or ():
+            lower[entries] = np.maximum(lower[entries], least)
+            upper[entries] = np.minimum(upper[entries], most)
+    return Interval(lower, upper)

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pseudoopt.analysis.patterns import proportion
+from pseudoopt.analysis.programs import Programs, Prover
 from pseudoopt.analysis.ranges import combine, shifted
-from pseudoopt.arrays import EPS, dense
-from pseudoopt.compiler.programs import Condition, Programs
+from pseudoopt.arrays import dense
+from pseudoopt.compiler.convex import Condition
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.forms.form import Form, Node, expanded
 from pseudoopt.forms.intervals import Interval
@@ -27,7 +28,7 @@ _LINEAR_SOLVES, _CONIC_SOLVES = (2000, 400), (300, 100)
 class Sharpener:
     """Tries a matching constraint, implied bounds and a support function, in that order.
 
-    With `programs`, it also solves for what those leave open.
+    With `solving`, it also solves for what those leave open.
     """
 
     def __init__(
@@ -35,10 +36,10 @@ class Sharpener:
         unknowns: Node,
         conditions: Sequence[Condition],
         polyhedron: Callable[[], Polyhedron],
-        programs: Programs | None = None,
+        solving: tuple[Programs, Prover] | None = None,
     ) -> None:
         self._unknowns, self._conditions = unknowns, conditions
-        self._polyhedron, self._programs = polyhedron, programs
+        self._polyhedron, self._solving = polyhedron, solving
         is_linear = all(condition.form.is_affine for condition in conditions)
         # Apart for vectors and for small forms, so that neither starves the other.
         self._solves_left = list(_LINEAR_SOLVES if is_linear else _CONIC_SOLVES)
@@ -49,7 +50,7 @@ class Sharpener:
     def __call__(self, form: Form, interval: Interval) -> Interval:
         # A solve is also worth it for a small affine form whose sign is known, such as the
         # argument of an exp that is compared with a constant further up.
-        is_wanted = self._programs is not None and form.is_affine and form.size <= 4
+        is_wanted = self._solving is not None and form.is_affine and form.size <= 4
         is_wanted = is_wanted and self._unknowns.size <= _CHEAP_SIZE
         steps = [self._by_matching, self._by_polyhedron] if self._conditions else []
         for step in [*steps, self._by_solving]:
@@ -79,7 +80,7 @@ class Sharpener:
     def _by_polyhedron(self, form: Form, interval: Interval) -> Interval:
         if not form.is_affine or not self._polyhedron().limits.size:
             return interval
-        is_thorough = self._programs is not None
+        is_thorough = self._solving is not None
         explicit = expanded(form) if is_thorough or form.size == 1 else None
         if explicit is None or not explicit.terms or self._envelope is None:
             return interval
@@ -96,9 +97,9 @@ class Sharpener:
         return interval.meet(*shifted(reach, explicit.offset))
 
     def _by_solving(self, form: Form, interval: Interval) -> Interval:
-        programs = self._programs
-        if programs is None or (form.is_affine and not programs.conditions):
+        if self._solving is None or (form.is_affine and not self._conditions):
             return interval
+        programs, prove = self._solving
         is_small = form.size <= 4
         rows = np.arange(form.size) if is_small else _open_rows(interval)
         ends = interval.lo.copy(), interval.hi.copy()
@@ -107,21 +108,12 @@ class Sharpener:
                 entry = form.take(np.array([row])).pruned().scaled(sign)
                 if self._solves_left[is_small] > 0 and programs.can_minimize(entry):
                     self._solves_left[is_small] -= 1 if entry.is_affine else 5
-                    end[row] = sign * max(sign * end[row], self._least(programs, entry))
+                    end[row] = sign * max(sign * end[row], prove(programs.program(entry)))
                 if not is_small and ends[0][row] >= 0:
                     break
             if not is_small and ends[0][row] < 0 < ends[1][row]:
                 break  # one open sign defeats a rule, so the other rows do not matter
         return Interval(*ends)
-
-    @staticmethod
-    def _least(programs: Programs, form: Form) -> float:
-        outcome = programs.minimize(form)
-        if outcome.status != "solved":
-            return -np.inf
-        doubt = 2 * (outcome.value - outcome.bound) + 8 * EPS * abs(form.offset)
-        is_zero = outcome.bound < 0 and abs(outcome.value) <= doubt <= 1e-7 * outcome.unit
-        return 0.0 if is_zero else outcome.bound
 
 
 def _open_rows(interval: Interval) -> np.ndarray:

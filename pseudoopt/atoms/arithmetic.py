@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from pseudoopt.errors import ModelError
 from pseudoopt.forms import printing
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
 
@@ -39,6 +41,9 @@ class SignedSum(Atom):
 
     def keeps_sparse(self, args: tuple[Written, ...], shape: Shape) -> bool:
         return all(arg.is_sparse_data and arg.shape == shape for arg in args)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return True
 
 
 class _Infix(Elementwise):
@@ -78,6 +83,12 @@ class Multiply(_Infix):
     def bounds(self, ranges: Ranges) -> Interval:
         return ranges[0].times(ranges[1])
 
+    def growth(self, left: Growth, right: Growth) -> Growth:
+        return Growth.of(left.order + right.order, left.lead * right.lead)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return len(varying) == 1
+
 
 class Divide(_Infix):
     name = "/"
@@ -114,6 +125,12 @@ class Divide(_Infix):
 
     def bounds(self, ranges: Ranges) -> Interval:
         return ranges[0].times(ranges[1].reciprocal())
+
+    def growth(self, numerator: Growth, denominator: Growth) -> Growth:
+        return Growth.of(numerator.order - denominator.order, numerator.lead / denominator.lead)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return not args[1].has_variables
 
 
 def product_of(graph: Graph, left: Form, right: Form, source: Any = None) -> Form:

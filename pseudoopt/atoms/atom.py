@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense
 from pseudoopt.forms import printing
+from pseudoopt.forms.cones import ConeBuilder, Rows
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
 Written: TypeAlias = Any  # an expression as the user wrote it
+SlopeReader = Callable[[Array], Array]  # from a cone program's duals to an atom's slopes
 Ranges = Sequence[Interval]  # one for each argument, computed only when it is read
 
 
@@ -33,12 +36,19 @@ class Domain(enum.Enum):
 
 
 class Conic(NamedTuple):
-    """What an atom needs in order to write itself for CVXPY."""
+    """What an atom needs in order to write itself in cones."""
 
-    cp: Any
-    convex: bool  # whether it is bounded from above, as a convex function, or from below
+    cones: ConeBuilder
+    result: Rows  # to be kept at or above the atom if `convex`, and else at or below it
+    convex: bool
     ranges: Ranges
-    axis: int | None  # of a reduction
+
+    def one(self) -> Rows:
+        return Rows.constant(1.0, self.result.size)
+
+    def spare(self, count: int = 1) -> Rows:
+        """New variables about as large as the result, `count` for each of its rows."""
+        return self.cones.variables(np.repeat(self.result.typical(), count))
 
 
 class Atom:
@@ -52,12 +62,14 @@ class Atom:
     domains: tuple[Domain | None, ...] = ()
     domain_start = 0.0
     is_logarithm = False
+    is_positive = False  # never zero, though its value can underflow
     degree: float | None = None  # k, if atom(t·args) = tᵏ·atom(args) for t > 0
     is_linear = False
     is_rowwise = False  # each entry of the result depends on its own slice of the arguments
     is_quadratic = False
     is_sum_of_squares = False
     kinks_only_at_zero = False  # only where its value is zero, so its square is smooth
+    has_fixed_slope_sum = False  # in each row of a subgradient
     is_assumed = False  # something said of it rests on the user's word
     claim: str | None = None  # the class that the user says it belongs to
 
@@ -154,9 +166,27 @@ class Atom:
         """A lower bound on the eigenvalues of the Hessian."""
         return 0.0
 
-    def to_cvxpy(self, conic: Conic, *args: Any) -> Any:
-        """A CVXPY expression that agrees with it over the ranges, for affine arguments."""
+    def conic(self, conic: Conic, *args: Rows) -> SlopeReader | None:
+        """Bound the atom over the ranges. One with kinks says how to read its slopes back."""
         raise NotImplementedError(f"{self.name} has no conic form")
+
+    def subgradient(self, slopes: Array) -> Array:
+        """For an atom of degree one with kinks: in each row, a subgradient at zero near `slopes`."""
+        return np.full(slopes.shape, np.nan)
+
+    def slope_room(self, slopes: Array) -> Array:
+        """How far each entry of such a subgradient can move and remain one."""
+        return np.zeros(slopes.shape)
+
+    def growth(self, *args: Growth) -> Growth:
+        """Its behaviour far along a path. By default only finite limits are known."""
+        limits = [arg.limit() for arg in args]
+        is_known = all(np.isfinite(limit).all() for limit in limits)
+        return Growth.of(0.0, self.value(*limits) if is_known else np.nan)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        """Whether, as written, it is linear in those of its arguments that hold variables."""
+        return self.is_linear
 
 
 class Alias(Atom):
@@ -177,6 +207,9 @@ class Alias(Atom):
     def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
         form = as_form(args[0])
         return Form(form.size, form.terms, form.offset)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return True
 
 
 def as_form(lowered: Form | Matrix) -> Form:

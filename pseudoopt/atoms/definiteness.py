@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dpotrf
 from pseudoopt.arrays import EPS, Array, Matrix, is_sparse
 
 _MAX_EIGEN_SIZE = 1500
+_SINGULAR_PIVOT = 1e-9  # below this the eigenvalues decide the rank
 
 
 def is_semidefinite(matrix: Matrix, allowance: float = 0.0) -> bool:
@@ -55,7 +56,8 @@ def root(matrix: Matrix) -> Matrix:
         upper = scipy.sparse.csr_array(factors.U)
         return (upper / np.sqrt(upper.diagonal())[:, None]).tocsr()[:, factors.perm_c] @ spread
     lower, failed = dpotrf(unit, lower=True)
-    if not failed:
+    # A singular matrix can pass, with pivots that are only rounding.
+    if not failed and lower.diagonal().min() ** 2 > _SINGULAR_PIVOT:
         return lower.T @ spread
     values, vectors = scipy.linalg.eigh(unit)
     live = values > len(unit) * EPS * values[-1]

@@ -11,11 +11,20 @@ import scipy.special
 from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Domain, Ranges
 from pseudoopt.atoms.families import Elementwise, Reduction, Unary, diagonal_plus_outer, per_row
+from pseudoopt.forms.cones import Rows
+from pseudoopt.forms.growth import LOGARITHMIC, Growth
 from pseudoopt.forms.intervals import Interval
+
+_LEAST_POWER = 1000 * LOGARITHMIC  # a lower order is a power of a logarithm
+
+
+def _is_positive_power(x: Growth) -> Array:
+    return (np.abs(x.order) >= _LEAST_POWER) & np.isfinite(x.order) & (x.lead > 0)
 
 
 class Exp(Unary):
     name = "exp"
+    is_positive = True
     convex = True
 
     def value(self, x: Numeric) -> Numeric:
@@ -24,8 +33,12 @@ class Exp(Unary):
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return memo
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.exp(x)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.exponential(x, conic.one(), conic.result)
+
+    def growth(self, x: Growth) -> Growth:
+        is_power = (x.order >= _LEAST_POWER) & (x.lead != 0)
+        return super().growth(x).where(is_power, x.lead * np.inf, 1.0)
 
 
 class Log(Unary):
@@ -46,8 +59,11 @@ class Log(Unary):
     def pull_back(self, adjoint: Numeric, memo: Any, x: Numeric) -> tuple[Any, ...]:
         return (adjoint / x,)
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.log(x)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.exponential(conic.result, conic.one(), x)
+
+    def growth(self, x: Growth) -> Growth:
+        return super().growth(x).where(_is_positive_power(x), LOGARITHMIC, x.order)
 
 
 class LogOnePlus(Unary):
@@ -70,12 +86,16 @@ class LogOnePlus(Unary):
     def least_scale(self, index: int) -> float:
         return 1e-2
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.log1p(x)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.exponential(conic.result, conic.one(), x + 1.0)
+
+    def growth(self, x: Growth) -> Growth:
+        return super().growth(x).where(_is_positive_power(x) & (x.order > 0), LOGARITHMIC, x.order)
 
 
 class Logistic(Unary):
     name = "logistic"
+    is_positive = True
     convex = True
 
     def value(self, x: Numeric) -> Numeric:
@@ -88,8 +108,14 @@ class Logistic(Unary):
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return np.exp(x - memo)
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.logistic(x)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        shares = [conic.cones.variables(np.ones(x.size)) for _ in range(2)]
+        conic.cones.exponential(x - conic.result, conic.one(), shares[0])
+        conic.cones.exponential(-conic.result, conic.one(), shares[1])
+        conic.cones.nonnegative(conic.one() - shares[0] - shares[1])
+
+    def growth(self, x: Growth) -> Growth:
+        return super().growth(x).where(x.tends_to(1), *x).where(x.tends_to(-1), 0.0, 0.0)
 
 
 class Entropy(Unary):
@@ -106,8 +132,15 @@ class Entropy(Unary):
     def derivative(self, x: Numeric, memo: Any) -> Numeric:
         return -np.log(x) - 1
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.entr(x)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.exponential(conic.result, x, conic.one())
+
+    def growth(self, x: Growth) -> Growth:
+        is_large = _is_positive_power(x) & (x.order > 0)
+        return super().growth(x).where(is_large, x.order + LOGARITHMIC, -x.lead * x.order)
+
+    def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
+        return [1 + np.abs(partial) for partial in partials]
 
 
 class XExp(Unary):
@@ -124,8 +157,10 @@ class XExp(Unary):
     def least_scale(self, index: int) -> float:
         return 1e-2
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.xexp(conic.cp.pos(x))  # CVXPY needs to see the sign
+    def conic(self, conic: Conic, x: Rows) -> None:
+        square = conic.cones.variables(x.typical() ** 2)
+        conic.cones.rotated(square, conic.one(), x)
+        conic.cones.exponential(square, x, conic.result)
 
 
 class RelativeEntropy(Elementwise):
@@ -143,8 +178,11 @@ class RelativeEntropy(Elementwise):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return False, index == 1
 
-    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
-        return conic.cp.rel_entr(x, y)
+    def conic(self, conic: Conic, x: Rows, y: Rows) -> None:
+        conic.cones.exponential(-conic.result, x, y)
+
+    def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
+        return [1 + np.abs(partials[0]), np.abs(partials[1])]
 
 
 class KLDivergence(Elementwise):
@@ -162,8 +200,11 @@ class KLDivergence(Elementwise):
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval(np.array(0.0), np.array(np.inf))
 
-    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
-        return conic.cp.kl_div(x, y)
+    def conic(self, conic: Conic, x: Rows, y: Rows) -> None:
+        conic.cones.exponential(y - x - conic.result, x, y)
+
+    def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
+        return [1 + np.abs(partial) for partial in partials]
 
 
 class LogSumExp(Reduction):
@@ -189,5 +230,13 @@ class LogSumExp(Reduction):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return True, False
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.log_sum_exp(x, axis=conic.axis)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        width = x.size // conic.result.size
+        shares = conic.cones.variables(np.full(x.size, 1 / width))
+        excess = x - conic.result.repeated(width)
+        conic.cones.exponential(excess, Rows.constant(1.0, x.size), shares)
+        conic.cones.nonnegative(conic.one() - shares.summed(width))
+
+    def growth(self, x: Growth) -> Growth:
+        top = x.largest()
+        return top.where(top.order <= 0, 0.0, self.value(x.limit()))

@@ -14,6 +14,7 @@ from pseudoopt.atoms.families import Elementwise
 from pseudoopt.errors import ModelError
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
 _CLAIMS = (
@@ -60,6 +61,9 @@ class Assumption(Elementwise):
 
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return True, False
+
+    def growth(self, x: Growth) -> Growth:
+        return x
 
 
 class UserFunction(Atom):

@@ -17,7 +17,9 @@ from pseudoopt.atoms.atom import (
 )
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import CANCELLATION
 
 
 class Rowwise(Atom):
@@ -40,6 +42,29 @@ class Rowwise(Atom):
             layout = entries, np.arange(size), np.arange(0, size + 1, size // rows)
             matrices.append(entries[None] if rows == 1 else scipy.sparse.csr_array(layout))
         return tuple(matrices)
+
+    def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
+        """The absolute terms that add up to each partial, which bound its rounding."""
+        return [np.abs(partial) for partial in partials]
+
+    def growth(self, *args: Growth) -> Growth:
+        rows = self.rows_of([arg.lead for arg in args])
+        if self.degree is None:
+            limits = [arg.limit() for arg in args]
+            is_finite = np.isfinite(np.hstack([x.reshape(rows, -1) for x in limits])).all(axis=1)
+            return Growth.of(0.0, np.where(is_finite, self.value(*limits), np.nan))
+        top = np.hstack([arg.order.reshape(rows, -1) for arg in args]).max(axis=1)
+        leads = [
+            arg.lead * (arg.order.reshape(rows, -1) == top[:, None]).reshape(arg.lead.shape)
+            for arg in args
+        ]
+        lead = np.ravel(self.value(*leads))
+        # Leads of either sign can cancel, and exponentials do not share one rate.
+        terms = np.abs(np.ravel(self.value(*map(np.abs, leads))))
+        is_lost = np.abs(lead) <= CANCELLATION * terms
+        if np.size(args[0].lead) > rows or len(args) > 1:
+            is_lost |= np.isinf(top) & (lead != terms)
+        return Growth.of(self.degree * top, np.where(is_lost & np.isfinite(lead), 0.0, lead))
 
 
 class Elementwise(Rowwise):
@@ -178,8 +203,3 @@ def diagonal_plus_outer(diagonal: Array, weight: Numeric, vector: Array, tangent
     slices = tangent.reshape(*vector.shape, -1)
     across = (per_row(weight) * vector)[..., None] * (vector[..., None, :] @ slices)
     return (diagonal[..., None] * slices + across).reshape(tangent.shape)
-
-
-def each_row(cp: Any, x: Any, function: Any) -> Any:
-    """Apply a CVXPY atom that has no `axis` to a vector, or to each row of a matrix."""
-    return function(x) if x.ndim == 1 else cp.hstack([function(x[i]) for i in range(x.shape[0])])

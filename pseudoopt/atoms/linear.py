@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from pseudoopt.atoms.atom import (
 )
 from pseudoopt.atoms.quadratic import Quadratic, SumSquares
 from pseudoopt.forms import printing
+from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.form import Form, expanded
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
@@ -55,6 +56,14 @@ class Linear(Atom):
     def bounds(self, ranges: Ranges) -> Interval:
         return Interval(self.value(ranges[0].lo), self.value(ranges[0].hi))
 
+    def absolute(self) -> Linear:
+        """The map whose entries are this one's absolute values."""
+        return self
+
+    def conic(self, conic: Conic, x: Rows) -> None:
+        """Most linear maps are multiplied out. One that gets a variable ties it to its argument."""
+        raise NotImplementedError
+
 
 class Identity(Linear):
     name = ""
@@ -68,8 +77,8 @@ class Identity(Linear):
     def explicit(self, width: int) -> Matrix:
         return scipy.sparse.eye_array(width, format="csr") if width > 50 else np.eye(width)
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return x
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.zero(conic.result - x)
 
 
 class MatrixProduct(Linear):
@@ -104,12 +113,8 @@ class MatrixProduct(Linear):
         return (self.matrix,) if self.count == 1 else super().jacobians(memo, x)
 
     def explicit(self, width: int) -> Matrix | None:
-        if self.count == 1:
-            return self.matrix
-        if self.matrix.size * self.count > _MAX_EXPLICIT_ENTRIES:
-            return None
-        factors = [self.matrix, scipy.sparse.eye_array(self.count)]
-        return scipy.sparse.csr_array(scipy.sparse.kron(*factors[:: -1 if self.on_rows else 1]))
+        is_huge = self.count > 1 and self.matrix.size * self.count > _MAX_EXPLICIT_ENTRIES
+        return None if is_huge else self.whole_matrix()
 
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return bool(self.matrix.min() >= 0), bool(self.matrix.max() <= 0)
@@ -120,11 +125,14 @@ class MatrixProduct(Linear):
             return Atom.bounds(self, ranges)
         return LinearMap(matrix.shape[0], slice(0, matrix.shape[1]), matrix).image(ranges[0])
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp = conic.cp
-        if self.on_rows:
-            return cp.vec(cp.reshape(x, (self.count, -1), "C") @ self._transposed, "C")
-        return cp.vec(self.matrix @ cp.reshape(x, (-1, self.count), "C"), "C")
+    def absolute(self) -> Linear:
+        return MatrixProduct(abs(self.matrix), self.count, self.on_rows)
+
+    def whole_matrix(self) -> Matrix:
+        if self.count == 1:
+            return self.matrix
+        factors = [self.matrix, scipy.sparse.eye_array(self.count)]
+        return scipy.sparse.csr_array(scipy.sparse.kron(*factors[:: -1 if self.on_rows else 1]))
 
 
 class CumulativeSum(Linear):
@@ -158,9 +166,11 @@ class CumulativeSum(Linear):
         inner = scipy.sparse.kron(np.tri(length), after)
         return scipy.sparse.csr_array(scipy.sparse.kron(before, inner))
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp = conic.cp
-        return cp.vec(cp.cumsum(cp.reshape(x, self.shape, "C"), self.axis), "C")
+    def conic(self, conic: Conic, x: Rows) -> None:
+        sums, stride = conic.result, math.prod(self.shape[self.axis + 1 :])
+        has_next = sums.row // stride % self.shape[self.axis] < self.shape[self.axis] - 1
+        row, column, weight = sums.row[has_next], sums.column[has_next], sums.weight[has_next]
+        conic.cones.zero(sums - Rows(row + stride, column, weight, np.zeros(x.size)) - x)
 
 
 class Sum(Atom):
@@ -181,6 +191,9 @@ class Sum(Atom):
             return form.premultiplied(np.ones((1, form.size)))
         places = np.moveaxis(np.arange(form.size).reshape(call.args[0].shape), self.axis or 0, -1)
         return row_sums(form, places.reshape(call.size, -1))
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return True
 
 
 def row_sums(form: Form, places: Array) -> Form:
@@ -225,6 +238,9 @@ class MatMul(Atom):
             graph, graph.rearranged(left, i * inner + k), graph.rearranged(right, k * columns + j)
         )
         return row_sums(products, np.arange(products.size).reshape(-1, inner))
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return len(varying) == 1
 
 
 def _times_constant(graph: Graph, product: MatrixProduct, form: Form, call: Written) -> Form:

@@ -9,7 +9,9 @@ import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Domain, Ranges
-from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
+from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, per_row
+from pseudoopt.forms.cones import Rows
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
 
@@ -44,12 +46,15 @@ class GeometricMean(Reduction):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return True, False
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp, weights = conic.cp, self.weights
-        if weights.size == 1:
-            return cp.vec(x, "C")
-        is_exact = weights.size <= 1024 and np.ptp(weights) == 0  # in second-order cones
-        return each_row(cp, x, lambda row: cp.geo_mean(row, list(weights), approx=is_exact))
+    def conic(self, conic: Conic, x: Rows) -> None:
+        # Σ weight·t·log(x/t) ≥ 0.
+        width, cones = self.weights.size, conic.cones
+        gains = conic.spare(width)
+        cones.exponential(gains, conic.result.repeated(width), x)
+        cones.nonnegative((gains * np.tile(self.weights, conic.result.size)).summed(width))
+
+    def growth(self, x: Growth) -> Growth:
+        return Growth.of(x.order @ self.weights, self.value(x.lead))
 
 
 class Product(Reduction):
@@ -71,3 +76,6 @@ class Product(Reduction):
         least, most = map(self.value, ranges[0].magnitude())
         most = np.fmin(most, np.inf)
         return Interval(np.where((ranges[0].lo >= 0).all(axis=-1), least, -most), most)
+
+    def growth(self, x: Growth) -> Growth:
+        return Growth.of(x.order.sum(axis=-1), self.value(x.lead))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import EPS, Array, Mask, Numeric
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, Smoothness
-from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, each_row, per_row
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, SlopeReader, Smoothness
+from pseudoopt.atoms.families import Reduction, diagonal_plus_outer, per_row
+from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.intervals import Interval
 
 
@@ -59,8 +60,35 @@ class PNorm(Reduction):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return ranges[0].signs() if self.p > 1 else (True, False)
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp = conic.cp
-        if self.p == 2:
-            return cp.norm(x, 2, axis=conic.axis)
-        return each_row(cp, x, lambda row: cp.pnorm(row, self.p, approx=self.p.is_integer()))
+    def conic(self, conic: Conic, x: Rows) -> SlopeReader | None:
+        p, cones, count = self.p, conic.cones, conic.result.size
+        width = x.size // count
+        if p == 2:
+            cone = cones.second_order(conic.result, x)
+            return lambda duals: -(z := cone.dual(duals).reshape(count, -1))[:, 1:] / z[:, :1]
+        shares, result = conic.spare(width) * (1 / width), conic.result.repeated(width)
+        total = cones.nonnegative((conic.result - shares.summed(width)) * (-1 if 0 < p < 1 else 1))
+        if p > 1:
+            each = cones.power(1 / p, shares, result, x)
+            return lambda z: -each.dual(z)[2::3].reshape(count, -1) / total.dual(z)[:, None]
+        if p > 0:
+            cones.mean(p, x, result, shares)
+        else:
+            cones.mean(1 / (1 - p), shares, x, result)
+        return None
+
+    def _dual_norm(self, slopes: Array) -> Array:
+        return PNorm(self.p / (self.p - 1)).value(slopes)[:, None]
+
+    def subgradient(self, slopes: Array) -> Array:
+        if self.p < 1:
+            return super().subgradient(slopes)
+        return slopes / np.maximum(self._dual_norm(slopes), 1.0)
+
+    def slope_room(self, slopes: Array) -> Array:
+        return np.broadcast_to(1 - self._dual_norm(slopes), slopes.shape)
+
+    def point_with(self, slopes: Array) -> Array:
+        """In each row, the point of norm 1 whose gradient is along `slopes`."""
+        along = np.sign(slopes) * np.abs(slopes) ** (1 / (self.p - 1))
+        return along / self.value(along)[:, None]

@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense
-from pseudoopt.atoms.atom import Conic, Ranges, Smoothness, Written
-from pseudoopt.atoms.families import Elementwise, Reduction, Unary, each_row
+from pseudoopt.atoms.atom import Conic, Ranges, SlopeReader, Smoothness, Written
+from pseudoopt.atoms.families import Elementwise, Reduction, Unary
+from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import CANCELLATION
 
 
 class _Hinge(Unary):
@@ -36,6 +39,24 @@ class _Hinge(Unary):
         positive, negative = ranges[0].signs()
         return np.where(positive, 1.0, self.left_slope) if np.all(positive | negative) else None
 
+    def conic(self, conic: Conic, x: Rows) -> SlopeReader:
+        right = conic.cones.nonnegative(conic.result - x)
+        left = conic.cones.nonnegative(
+            conic.result - x * self.left_slope if self.left_slope else conic.result
+        )
+
+        def slopes(duals: Array) -> Array:
+            up, down = right.dual(duals), left.dual(duals)
+            return ((up + self.left_slope * down) / (up + down))[:, None]
+
+        return slopes
+
+    def subgradient(self, slopes: Array) -> Array:
+        return np.clip(slopes, self.left_slope, 1.0)
+
+    def slope_room(self, slopes: Array) -> Array:
+        return np.minimum(slopes - self.left_slope, 1 - slopes)
+
 
 class Abs(_Hinge):
     name = "abs"
@@ -44,9 +65,6 @@ class Abs(_Hinge):
 
     def value(self, x: Numeric) -> Numeric:
         return np.abs(x)
-
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.abs(x)
 
 
 class Pos(_Hinge):
@@ -57,8 +75,8 @@ class Pos(_Hinge):
     def value(self, x: Numeric) -> Numeric:
         return np.maximum(x, 0.0)
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.pos(x)
+    def growth(self, x: Growth) -> Growth:
+        return x.where(x.lead < 0, -np.inf, 0.0)
 
 
 class Huber(Unary):
@@ -83,14 +101,25 @@ class Huber(Unary):
     def least_scale(self, index: int) -> float:
         return self.width
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.huber(x, self.width)
+    def conic(self, conic: Conic, x: Rows) -> None:
+        # x splits into a part that is squared and a part that is charged by its size.
+        cones, near = conic.cones, np.minimum(x.typical(), self.width)
+        inner, outer = cones.variables(near), cones.variables(x.typical())
+        square = cones.variables(near**2)
+        cones.rotated(square, conic.one(), inner)
+        cones.nonnegative(outer - (x - inner))
+        cones.nonnegative(outer + (x - inner))
+        cones.nonnegative(conic.result - square - outer * (2 * self.width))
+
+    def growth(self, x: Growth) -> Growth:
+        return super().growth(x).where(x.order > 0, x.order, 2 * self.width * np.abs(x.lead))
 
 
 class SumLargest(Reduction):
     """The sum of the k largest entries. A fractional k takes that share of the next one."""
 
     name = "sum_largest"
+    has_fixed_slope_sum = True
     convex = True
     smoothness = Smoothness.KINKED
     degree = 1.0
@@ -123,9 +152,27 @@ class SumLargest(Reduction):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return True, False
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        k = np.minimum(self.k, x.shape[-1]).item()
-        return each_row(conic.cp, x, lambda row: conic.cp.sum_largest(row, k))
+    def conic(self, conic: Conic, x: Rows) -> SlopeReader:
+        cones, count = conic.cones, conic.result.size
+        width = x.size // count
+        cutoff, excess = cones.variables(x.typical(width)), cones.variables(x.typical())
+        above = cones.nonnegative(excess - x + cutoff.repeated(width))
+        below = cones.nonnegative(excess)
+        cones.nonnegative(conic.result - cutoff * min(self.k, width) - excess.summed(width))
+        return lambda z: (above.dual(z) / (above.dual(z) + below.dual(z))).reshape(count, -1)
+
+    def subgradient(self, slopes: Array) -> Array:
+        total, shares = min(self.k, slopes.shape[1]), np.clip(slopes, 0.0, 1.0)
+        for _ in range(2):  # the shares that are neither 0 nor 1 make up the total
+            room = self.slope_room(shares)
+            missing, spare = total - shares.sum(axis=1), room.sum(axis=1)
+            shares = shares + room * (missing / np.where(spare > 0, spare, np.inf))[:, None]
+            shares = np.clip(shares, 0.0, 1.0)
+        is_whole = np.abs(shares.sum(axis=1) - total) <= CANCELLATION * total
+        return np.where(is_whole[:, None], shares, np.nan)
+
+    def slope_room(self, slopes: Array) -> Array:
+        return np.minimum(slopes, 1 - slopes)
 
 
 class Max(SumLargest):
@@ -143,8 +190,20 @@ class Max(SumLargest):
         rivals = np.where(leader, -np.inf, hi).max(axis=-1)
         return leader.astype(float) if np.all(rivals <= lo.max(axis=-1)) else None
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        return conic.cp.max(x, axis=conic.axis)
+    def conic(self, conic: Conic, x: Rows) -> SlopeReader:
+        count = conic.result.size
+        each = conic.cones.nonnegative(conic.result.repeated(x.size // count) - x)
+        return lambda duals: self.subgradient(each.dual(duals).reshape(count, -1))
+
+    def subgradient(self, slopes: Array) -> Array:
+        shares = np.maximum(slopes, 0.0)
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def slope_room(self, slopes: Array) -> Array:
+        return slopes
+
+    def growth(self, x: Growth) -> Growth:
+        return x.largest()
 
 
 class Maximum(Elementwise):

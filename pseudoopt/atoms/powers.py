@@ -11,6 +11,7 @@ from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Domain, Ranges, Written
 from pseudoopt.atoms.families import Unary
 from pseudoopt.forms import printing
+from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
@@ -86,19 +87,19 @@ class Power(Unary):
     def modulus(self) -> float:
         return 2.0 if self.p == 2 else 0.0
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp = conic.cp
+    def conic(self, conic: Conic, x: Rows) -> None:
+        p, cones, result, one = self.p, conic.cones, conic.result, conic.one()
+        if 0 < p < 1:
+            return cones.mean(p, x, one, result)
+        if not self.domains and not (self.is_even and p > 0):  # mirror a negative base
+            x = x * np.where(np.ravel(conic.ranges[0].lo) >= 0, 1.0, -1.0)
+            result = result if conic.convex else -result
+        if p < 0:
+            return cones.mean(1 / (1 - p), result, x, one)
+        if not self.is_even:
+            cones.nonnegative(x)
+        return cones.mean(1 / p, result, one, x)
 
-        def of_nonnegative(base: Any) -> Any:
-            # A small denominator is exact in second-order cones, which are sturdier.
-            return cp.power(base, self.p, approx=(self.p * 64).is_integer())
-
-        if self.p == 2:
-            return cp.square(x)
-        if self.domains:
-            return of_nonnegative(x)
-        if self.is_even and self.p > 0:
-            return of_nonnegative(cp.abs(x))
-        if self.is_even:
-            return of_nonnegative(cp.multiply(np.where(conic.ranges[0].lo >= 0, 1.0, -1.0), x))
-        return of_nonnegative(x) if conic.convex else -of_nonnegative(-x)
+    @property
+    def is_positive(self) -> bool:
+        return self.p < 0 and not (self.has_pole and not self.is_even)

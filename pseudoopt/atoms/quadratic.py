@@ -7,15 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense, is_sparse, product
 from pseudoopt.atoms import arithmetic, definiteness
 from pseudoopt.atoms.atom import Alias, Atom, Conic, Domain, Ranges, Written, as_form
-from pseudoopt.atoms.families import Reduction, each_row, per_row
+from pseudoopt.atoms.families import Reduction, per_row
+from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
+from pseudoopt.tolerances import CANCELLATION
 
 # psd_wrap is the user's word past this size, or where the matrix misses by less than this share.
 _MAX_CHECKED_SIZE = 3000
@@ -51,9 +55,8 @@ class SumSquares(Reduction):
     def modulus(self) -> float:
         return 2.0
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        cp = conic.cp
-        return cp.sum_squares(x) if x.ndim == 1 else cp.square(cp.norm(x, 2, axis=1))
+    def conic(self, conic: Conic, x: Rows) -> None:
+        conic.cones.rotated(conic.result, conic.one(), x)
 
 
 class Quadratic(Reduction):
@@ -148,11 +151,25 @@ class Quadratic(Reduction):
     def modulus(self) -> float:
         return 2 * self._least_eigenvalue
 
-    def to_cvxpy(self, conic: Conic, x: Any) -> Any:
-        # The cone is well scaled only when what is squared is near 1.
-        cp, unit = conic.cp, float(abs(self.matrix.diagonal()).mean()) or 1.0
-        root = self.root / np.sqrt(unit)
-        return self.sign * unit * each_row(cp, x, lambda row: cp.sum_squares(root @ row))
+    def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
+        return [2 * (abs(self.matrix) @ np.abs(args[0]).T).T.reshape(partials[0].shape)]
+
+    def growth(self, x: Growth) -> Growth:
+        found = super().growth(x)
+        lead = np.abs(x.lead) * (x.order == x.order.max(axis=-1, keepdims=True))
+        terms = np.vecdot(lead, (abs(self.matrix) @ lead.T).T)
+        return found.where(np.abs(found.lead) <= CANCELLATION * terms, found.order, 0.0)
+
+    def as_squares(self, graph: Graph, x: Form, count: int) -> Form:
+        """A semidefinite form as a sum of squares, which is what cones and limits can take."""
+        root = self.root
+        if count > 1:
+            root = scipy.sparse.kron(scipy.sparse.eye_array(count), root, format="csr")
+        return graph.apply(SumSquares(), [x.premultiplied(root)], count).scaled(float(self.sign))
+
+    def conic(self, conic: Conic, x: Rows) -> None:
+        """`x` is the argument times the matrix's root."""
+        conic.cones.rotated(conic.result * float(self.sign), conic.one(), x)
 
 
 class QuadForm(Atom):
@@ -216,11 +233,12 @@ class QuadOverLin(Reduction):
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
         return (False, True) if index else ranges[0].signs()
 
-    def to_cvxpy(self, conic: Conic, x: Any, y: Any) -> Any:
-        cp = conic.cp
-        if x.ndim == 1:
-            return cp.quad_over_lin(x, y[0])
-        return cp.hstack([cp.quad_over_lin(x[i], y[i, 0]) for i in range(x.shape[0])])
+    def conic(self, conic: Conic, x: Rows, y: Rows) -> None:
+        conic.cones.rotated(conic.result, y, x)
+
+    def growth(self, x: Growth, y: Growth) -> Growth:
+        squares = SumSquares().growth(x)
+        return Growth.of(squares.order - y.order[..., 0], squares.lead / y.lead[..., 0])
 
 
 class SemidefiniteWrap(Alias):

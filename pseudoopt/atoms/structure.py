@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,9 @@ class Rearrange(Atom):
         if self.positions is None:
             return Form(form.size, form.terms, form.offset)
         return graph.rearranged(form, self.positions)
+
+    def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
+        return True
 
 
 class SparseIndex(Rearrange):

@@ -1,1 +1,1 @@
-"""Turns expressions into forms, and forms into tapes, linear programs and CVXPY programs."""
+"""Turns expressions into forms, and forms into tapes and cone programs."""

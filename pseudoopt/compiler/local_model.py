@@ -41,6 +41,6 @@ def local_model(
 
 def _has_kink(graph: Graph, here: Snapshot, node: Node, sizes: Array) -> bool:
     if node.atom.smoothness is Smoothness.POINTED and node.atom.kinks_only_at_zero:
-        terms = Snapshot(graph.unknowns, here.x, sizes).magnitude(node.form())
-        return bool((np.abs(here.value(node.form())) <= 1e-6 * terms).any() or not terms.all())
+        reach = here.spread(node.args[0], sizes).reshape(node.size, -1).max(axis=1)
+        return bool((np.abs(here.value(node.form())) <= 1e-6 * reach).any())
     return node.atom.smoothness is Smoothness.KINKED

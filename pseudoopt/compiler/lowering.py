@@ -7,22 +7,31 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, dense, is_sparse
+from pseudoopt.arrays import dense, is_sparse
 from pseudoopt.atoms.arithmetic import SignedSum
 from pseudoopt.atoms.atom import as_form
 from pseudoopt.atoms.linear import Identity
+from pseudoopt.compiler.coordinates import Coordinates
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions import data, trees
 from pseudoopt.expressions.expression import Expression
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.intervals import Interval
 from pseudoopt.forms.linear_maps import LinearMap
 
 
 class Lowering:
     """The forms of some expressions. Only what depends on a parameter is ever lowered again."""
 
-    def __init__(self, roots: Sequence[Expression], unset_as_unknown: bool = False) -> None:
+    def __init__(
+        self,
+        roots: Sequence[Expression],
+        unset_as_unknown: bool = False,
+        coordinates: Coordinates | None = None,
+    ) -> None:
+        self.coordinates = coordinates
+        self._at_origin: dict[int, Any] = {}  # the forms' offsets, in extended precision
         order = trees.walk(roots)
         self.variables = trees.variables_in(order)
         limits = [side for v in self.variables for side in v.bounds if side is not None]
@@ -40,7 +49,7 @@ class Lowering:
             self.blocks.append(slice(size, size + variable.size))
             size += variable.size
         self.size = size
-        self.graph = Graph(size, Identity())
+        self.graph = Graph(size, Identity(), keeps_offsets_outside=coordinates is not None)
         self.graph.first_parameter = own_size if own_size < size else None
         self._order = order
         self._absorbed = _inner_sums(order, roots)
@@ -64,11 +73,18 @@ class Lowering:
         if previous is None:
             for variable, block in zip(self.variables, self.blocks, strict=True):
                 terms = {self.graph.unknowns: LinearMap(variable.size, block)}
-                self._lowered[id(variable)] = Form(variable.size, terms, 0.0, variable)
+                form = Form(variable.size, terms, 0.0, variable)
+                if self.coordinates is not None:
+                    origin, units = (part[block] for part in self.coordinates)
+                    form = form.scaled(units if np.ptp(units) else units[0]).shifted(origin)
+                    form.source = variable
+                self._lowered[id(variable)] = form
         for node in self._order:
             if (previous is None or node.has_parameters) and id(node) not in self._absorbed:
                 self.graph.keep_nodes = not node.has_parameters
                 self._lower(node)
+            if self.coordinates is not None and node.has_variables:
+                self._refine_offset(node)
         self.graph.keep_nodes = False
         self._parameter_values = values
         return True
@@ -76,10 +92,11 @@ class Lowering:
     def form(self, root: Expression) -> Form:
         return as_form(self._lowered[id(root)])
 
-    def has_form(self, node: Expression) -> bool:
-        return id(node) in self._lowered
+    def form_of(self, node: Expression) -> Form | None:
+        """None for a partial sum of a longer one."""
+        return self.form(node) if id(node) in self._lowered else None
 
-    def bounds(self) -> tuple[Array, Array]:
+    def bounds(self) -> Interval:
         """What the variables' own attributes say."""
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for variable, block in zip(self.variables, self.blocks, strict=True):
@@ -91,7 +108,25 @@ class Lowering:
                 np.maximum(lower[block], 0.0, out=lower[block])
             if variable.nonpos:
                 np.minimum(upper[block], 0.0, out=upper[block])
-        return lower, upper
+        if self.coordinates is not None:
+            origin, units = self.coordinates
+            lower, upper = (lower - origin) / units, (upper - origin) / units
+        return Interval(lower, upper)
+
+    def _refine_offset(self, node: Any) -> None:
+        """Work out the offset again with more digits, since a far origin's terms cancel in it."""
+        form, exact = self._lowered.get(id(node)), self._at_origin
+        varying = [arg for arg in node.args if arg.has_variables]
+        if not (varying and node.atom.is_linear_in(varying, node.args)):
+            exact[id(node)] = form.offsets().astype(np.longdouble).reshape(node.shape)
+            return
+        values = [
+            exact[id(arg)] if arg.has_variables else self._lowered[id(arg)] for arg in node.args
+        ]
+        exact[id(node)] = offset = np.asarray(dense(node.atom.evaluate(node, *values)))
+        if form is not None:
+            rounded = np.broadcast_to(offset, node.shape).astype(float).ravel()
+            self._lowered[id(node)] = Form(form.size, form.terms, rounded, form.source)
 
     def _lower(self, node: Any) -> None:
         lowered = self._lowered

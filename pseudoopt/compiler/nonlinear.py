@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,19 +10,14 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from pseudoopt.arrays import Array, dense, largest
+from pseudoopt.backends import scipy_local
+from pseudoopt.compiler.convex import Condition
 from pseudoopt.compiler.objective import TapeObjective
-from pseudoopt.compiler.programs import Condition
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.tape import Tape
 from pseudoopt.forms.form import Form, Node, expanded
 
-_MAX_DENSE_SIZE = 500  # SLSQP's steps cost the cube of this
-_MAX_ITERATIONS = 500
 _OUTSIDE = 1e30  # stands in for a value outside a domain, so that the line search backs off
-
-
-def local_solver_for(size: int) -> str:
-    return "slsqp" if size <= _MAX_DENSE_SIZE else "trust-constr"
 
 
 def descend_locally(
@@ -36,11 +29,9 @@ def descend_locally(
     watch: Callable[[Array], None],
 ) -> Array:
     """The solver's last point, which need not be feasible. The conditions need not be convex."""
-    import scipy.optimize
-
-    method, point = local_solver_for(start.size), objective.at(start)
+    point = objective.at(start)
     unit = max(largest(point.gradient * sizes), 1e-3 * abs(point.value)) or 1.0
-    is_dense, unknowns = method == "slsqp", objective.tape.nodes[0]
+    is_dense, unknowns = scipy_local.is_dense(start.size), objective.tape.nodes[0]
 
     def value_and_gradient(z: Array) -> tuple[float, Array]:
         trial = objective.at(z * sizes)
@@ -51,34 +42,25 @@ def descend_locally(
     def hessian(z: Array) -> Any:
         return _scaled_operator(objective.hessian(objective.at(z * sizes)), sizes / np.sqrt(unit))
 
-    constraints = []
-    for equality in (True, False):
-        if forms := [c.form for c in conditions if c.equality == equality]:
-            rows = _Rows(unknowns, Form.stack(forms), np.copysign(sizes, start), is_dense)
-            derivatives = {"jac": rows.jacobian} | ({} if is_dense else {"hess": rows.hessian})
-            least = 0.0 if equality else -np.inf
-            constraints.append(scipy.optimize.NonlinearConstraint(rows, least, 0.0, **derivatives))
-    accuracy = {"ftol": 1e-14} if is_dense else {"gtol": 1e-11, "xtol": 1e-12, "barrier_tol": 1e-11}
-    # trust-constr warns of each singular step. Silencing is not safe across threads.
-    with nullcontext() if is_dense else warnings.catch_warnings(action="ignore"):
-        answer = scipy.optimize.minimize(
-            value_and_gradient,
-            start / sizes,
-            jac=True,
-            hess=None if is_dense else hessian,
-            method=method,
-            bounds=scipy.optimize.Bounds(*(side / sizes for side in bounds)),
-            constraints=constraints,
-            callback=lambda z, *_: watch(z * sizes),
-            options={"maxiter": _MAX_ITERATIONS, **accuracy},
-        )
-    return np.clip(answer.x * sizes, *bounds) if np.isfinite(answer.x).all() else start
+    constraints = [
+        _Rows(unknowns, Form.stack(forms), np.copysign(sizes, start), is_dense, equality)
+        for equality in (True, False)
+        if (forms := [c.form for c in conditions if c.equality == equality])
+    ]
+    box = [side / sizes for side in bounds]
+    end = scipy_local.minimize(
+        value_and_gradient, hessian, constraints, box, start / sizes, lambda z: watch(z * sizes)
+    )
+    return np.clip(end * sizes, *bounds)
 
 
 class _Rows:
     """Constraints in the scaled unknowns, each divided by the size of its terms."""
 
-    def __init__(self, unknowns: Node, form: Form, typical: Array, is_dense: bool) -> None:
+    def __init__(
+        self, unknowns: Node, form: Form, typical: Array, is_dense: bool, equality: bool
+    ) -> None:
+        self.equality = equality
         self._form = Snapshot(unknowns, typical).relative(form)
         self._unknowns, self._sizes, self._is_dense = unknowns, np.abs(typical), is_dense
         self._tape = Tape(unknowns, [self._form])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 
@@ -18,6 +19,7 @@ class TapeObjective(Objective):
 
     def __init__(self, unknowns: Node, numerator: Form, denominator: Form | None = None) -> None:
         self.is_ratio = denominator is not None
+        self._latest: weakref.ref[Point] | None = None
         self.tape = Tape(unknowns, [numerator] if denominator is None else [numerator, denominator])
         self.is_quadratic = not self.is_ratio and all(
             node.is_affine or (node.atom.is_quadratic and all(a.is_affine for a in node.args))
@@ -33,9 +35,18 @@ class TapeObjective(Objective):
         self.evaluations += 1
         run = self.tape.run(x)
         if not self.is_ratio:
-            return Point(x, float(run.outputs[0]), self, run)
-        numerator, denominator = run.outputs
-        return Point(x, float(numerator / denominator) if denominator > 0 else np.nan, self, run)
+            value = float(run.outputs[0])
+        else:
+            numerator, denominator = run.outputs
+            value = float(numerator / denominator) if denominator > 0 else np.nan
+        point = Point(x, value, self, run)
+        self._latest = weakref.ref(point)
+        return point
+
+    def again_at(self, x: Array) -> Point:
+        """The same, with no new pass if `x` is the very array of the last one."""
+        point = self._latest and self._latest()
+        return point if point and point.x is x else self.at(x)
 
     def gradient(self, point: Point) -> Array:
         run: Pass = point.state

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, filled
+from pseudoopt.arrays import EPS, Array, filled
+from pseudoopt.atoms.atom import Domain
 from pseudoopt.forms.form import Form, Node, nodes_of, substitute
-from pseudoopt.forms.intervals import Interval
 
 _MAX_MAGNIFICATION = 100
 
 
 class Snapshot:
-    """Evaluates whatever it is asked, with no tape. `least` is the size that a zero counts as."""
+    """Evaluates whatever it is asked, with no tape.
 
-    def __init__(self, unknowns: Node, x: Array, least: Array | float = 0.0) -> None:
-        self.x, self._unknowns, self._least = x, unknowns, least
+    With `keeps_inside`, an argument that is outside its atom's domain is mirrored into it.
+    """
+
+    def __init__(self, unknowns: Node, x: Array, keeps_inside: bool = False) -> None:
+        self.x, self._unknowns, self._keeps_inside = x, unknowns, keeps_inside
         self._values = {unknowns: x}
         self._records: dict[Node, tuple[Any, list[Array]]] = {}
         self._sizes: dict[Node, Array] = {}
@@ -29,6 +33,8 @@ class Snapshot:
                 self._combine(arg).reshape(shape)[()]
                 for arg, shape in zip(node.args, node.shapes, strict=True)
             ]
+            if self._keeps_inside and node.atom.domains:
+                args = list(map(partial(_inside, node.atom.domain_start), node.atom.domains, args))
             value, memo = node.atom.forward(*args)
             self._values[node], self._records[node] = filled(value, node.size), (memo, args)
         return self._combine(form)
@@ -42,46 +48,58 @@ class Snapshot:
             total = total + coefficient.apply(self._values[node])
         return total
 
+    def arguments(self, node: Node) -> list[Array]:
+        if node not in self._records:
+            self.value(node.form())
+        return self._records[node][1]
+
     def magnitude(self, form: Form) -> Array:
         """The size of each entry's terms, to which its rounding error is proportional."""
+        self._sizes.setdefault(self._unknowns, np.abs(self.x))
+        return self._propagated(form, self._sizes, with_values=True)
+
+    def spread(self, form: Form, moves: Array) -> Array:
+        """How much each entry can change, to first order, as the unknowns move by up to `moves`."""
+        return self._propagated(form, {self._unknowns: moves}, with_values=False)
+
+    def _propagated(self, form: Form, sizes: dict[Node, Array], with_values: bool) -> Array:
+        def combined(part: Form) -> Array:
+            total = np.abs(part.offsets()) if with_values else np.zeros(part.size)
+            for node, coefficient in part.terms.items():
+                total = total + coefficient.absolute().apply(sizes[node])
+            return total
+
         self.value(form)
-        for node in nodes_of([form], self._sizes):
-            self._sizes[node] = self._node_magnitude(node)
-        return self._combine_magnitudes(form)
+        for node in nodes_of([form], sizes):
+            inherited = self._inherited(node, [combined(arg) for arg in node.args])
+            sizes[node] = np.where(np.isfinite(inherited), inherited, 0.0)
+            if with_values and not node.atom.is_linear:
+                sizes[node] = sizes[node] + np.abs(self._values[node])
+        return combined(form)
+
+    def _inherited(self, node: Node, sizes: list[Array]) -> Array:
+        atom, (memo, args) = node.atom, self._records[node]
+        if atom.is_linear:
+            return atom.absolute().value(sizes[0])
+        if not atom.is_rowwise:
+            return sum(map(np.matmul, map(np.abs, atom.jacobians(memo, *args)), sizes))
+        rates = atom.partial_terms(list(map(np.asarray, atom.partials(memo, *args))), *args)
+        inherited = sum(
+            (np.ravel(rate) * size).reshape(node.size, -1).sum(axis=1)
+            for rate, size in zip(rates, sizes, strict=True)
+        )
+        if not (atom.domains or atom.degree is None or atom.degree <= 0):
+            return inherited
+        # Beside a pole or the edge of a domain the slope is huge, and excuses nothing.
+        at_sizes = np.ravel(atom.value(*map(np.reshape, sizes, node.shapes)))
+        at_sizes = np.nan_to_num(np.abs(at_sizes), posinf=0.0)
+        most = _MAX_MAGNIFICATION * (np.abs(self._values[node]) + at_sizes + atom.is_logarithm)
+        return np.minimum(inherited, most)
 
     def relative(self, form: Form) -> Form:
         """Each entry divided by the size of its terms, where they have one."""
         terms = self.magnitude(form)
         return form.scaled(1 / np.where(np.isfinite(terms) & (terms > 0), terms, 1.0))
-
-    def _combine_magnitudes(self, form: Form) -> Array:
-        total = np.abs(form.offsets())
-        for node, coefficient in form.terms.items():
-            total = total + coefficient.absolute().apply(self._sizes[node])
-        return total
-
-    def _node_magnitude(self, node: Node) -> Array:
-        own = np.abs(self._values[node])
-        if not node.atom:
-            return np.maximum(own, self._least)
-        sizes = [self._combine_magnitudes(arg) for arg in node.args]
-        if node.atom.is_linear:
-            inherited = node.atom.bounds([Interval(-sizes[0], sizes[0])]).hi
-        elif node.atom.is_rowwise:
-            memo, args = self._records[node]
-            inherited = sum(
-                (np.abs(np.ravel(partial)) * size).reshape(node.size, -1).sum(axis=1)
-                for partial, size in zip(node.atom.partials(memo, *args), sizes, strict=True)
-            )
-            # Beside a pole or the edge of a domain the slope is huge, and excuses nothing.
-            at_sizes = node.atom.value(*map(np.reshape, sizes, node.shapes))
-            at_sizes = np.nan_to_num(np.abs(np.ravel(at_sizes)), posinf=0.0)
-            inherited = np.minimum(
-                inherited, _MAX_MAGNIFICATION * (own + at_sizes + node.atom.is_logarithm)
-            )
-        else:
-            inherited = 0.0
-        return own + np.where(np.isfinite(inherited), inherited, 0.0)
 
     def tangent(self, form: Form) -> Form:
         """The affine form that has the same value and derivative here."""
@@ -98,3 +116,10 @@ class Snapshot:
             slope = Form.total([a.premultiplied(j) for a, j in zip(inner, jacobians, strict=True)])
             self._tangents[node] = slope.shifted(self._values[node] - self.value(slope))
         return substitute(form, self._tangents)
+
+
+def _inside(start: float, domain: Domain | None, x: Array) -> Array:
+    if domain is None:
+        return x
+    depth = np.maximum(np.abs(x - start), EPS) if domain is Domain.STEEP else 0.0
+    return np.where(x > start, x, start + depth)[()]

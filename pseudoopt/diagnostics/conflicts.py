@@ -6,9 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pseudoopt.analysis.goal import find_goal
+from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Region
-from pseudoopt.dispatch.task import Task
+from pseudoopt.budget import LimitReached
+from pseudoopt.checker.incumbent import Ruling
+from pseudoopt.dispatch.routes.emptiness import seek_conflict
+from pseudoopt.dispatch.search import Search
+from pseudoopt.dispatch.settings import Settings
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.forms.form import Form, describe, nodes_of
 
@@ -16,54 +22,68 @@ _MAX_SOLVES = 80
 _MAX_NAMED = 12
 
 
-def describe_conflict(task: Task) -> str:
-    constraints = _conflict(task)
+def describe_conflict(search: Search) -> str:
+    """If time runs out, the set is as small as it had become."""
+    constraints, needs_domain = list(search.model.constraints), False
+    try:
+        with search.budget.in_force():
+            _shrink(search, constraints)
+            has_domain = any(r.node is not None for r in search.instance.region.requirements)
+            needs_domain = has_domain and not _is_empty(search, constraints, Form.constant(0.0))
+    except LimitReached:
+        pass
     named = "; ".join(map(str, constraints[:_MAX_NAMED]))
     if len(constraints) > _MAX_NAMED:
         named += f"; and {len(constraints) - _MAX_NAMED} more"
-    bounds = np.isfinite(task.region.own_bounds).any()
-    given = "the variables' signs and bounds" if bounds else ""
-    if not _is_empty(task, constraints, Form.constant(0.0)):
-        given = " and ".join(filter(None, [given, "the domain of the objective"]))
+    has_bounds = bool(np.isfinite(search.instance.region.own_bounds).any())
+    parts = ["the variables' signs and bounds"] * has_bounds + [
+        "the domain of the objective"
+    ] * needs_domain
+    given = " and ".join(parts)
     if not constraints:
-        return f"No point meets {given}."
+        return f"No point meets {given or 'the domain of the objective'}."
     which = "This constraint cannot hold" if len(constraints) == 1 else "These constraints conflict"
     return f"{which}{', given ' + given if given else ''}: {named}."
 
 
-def describe_undefined(task: Task) -> str | None:
-    """Name an atom that the constraints pin to its pole, if there is one."""
-    facts = task.region.facts(thorough=True)
-    for node in nodes_of([task.model.objective, *(r.form for r in task.model.requirements)]):
-        if (pole := pole_of(node)) is not None:
-            lo, hi = facts.range(pole)
-            if ((lo == 0) & (hi == 0)).any():
-                return f"{describe(node)} is not defined at any point that meets the constraints."
-    return None
+def describe_undefined(instance: Instance) -> str:
+    """Name an atom that the constraints pin to its pole."""
+    nodes = nodes_of([instance.objective, *(r.form for r in instance.requirements)])
+    poles = [(node, instance.facts.range(pole)) for node in nodes if (pole := pole_of(node))]
+    suspects = [describe(node) for node, (lo, hi) in poles if ((lo <= 0) & (hi >= 0)).any()]
+    return f"{' or '.join(suspects[:3])} is not defined at any point that meets the constraints."
 
 
-def _conflict(task: Task) -> list[Constraint]:
+def _shrink(search: Search, kept: list[Constraint]) -> None:
     """Drop ever smaller runs of constraints for as long as the rest stay infeasible."""
-    kept, solves = list(task.model.constraints), 0
-    length = max(len(kept) // 2, 1)
+    length, solves = max(len(kept) // 2, 1), 0
     while length:
         first = 0
         while first < len(kept) and solves < _MAX_SOLVES:
+            search.budget.check_time()
             rest, solves = kept[:first] + kept[first + length :], solves + 1
-            if _is_empty(task, rest, task.model.objective):
-                kept = rest
+            if _is_empty(search, rest, search.instance.objective):
+                kept[:] = rest
             else:
                 first += length
         length //= 2
-    return kept
 
 
-def _is_empty(task: Task, constraints: Sequence[Constraint], objective: Form) -> bool:
+def _is_empty(search: Search, constraints: Sequence[Constraint], objective: Form) -> bool:
     # Analysed afresh, since a dropped constraint may have supplied a sign to another's proof.
-    chosen = set(map(id, constraints))
-    requirements = [r for r in task.model.requirements if id(r.constraint) in chosen]
-    region = Region(task.graph, task.region.own_bounds, requirements, objective)
+    whole, chosen, nothing = search.instance, set(map(id, constraints)), Form.constant(0.0)
+    requirements = [r for r in whole.requirements if id(r.constraint) in chosen]
+    region = Region(
+        whole.graph,
+        whole.region.own_bounds,
+        requirements,
+        objective,
+        whole.region.prover,
+        whole.grain,
+    )
     if region.is_plainly_empty or not region.pieces:
         return region.is_plainly_empty
-    programs, nothing = region.programs(), Form.constant(0.0)
-    return programs.can_minimize(nothing) and programs.minimize(nothing).status == "infeasible"
+    part = Instance(nothing, requirements, region, find_goal(region, nothing, 1), whole.coordinates)
+    trial = Search(search.model, part, Settings(warm_start=False), search.budget)
+    seek_conflict(trial, wants_point=False)
+    return trial.incumbent.ruling is Ruling.EMPTY

@@ -2,32 +2,37 @@
 
 from __future__ import annotations
 
+import warnings
 import weakref
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.analysis.region import Requirement
-from pseudoopt.arrays import Array, filled
-from pseudoopt.dispatch.linearisation import minimize_locally
-from pseudoopt.dispatch.multipliers import fitted_multipliers
-from pseudoopt.dispatch.task import Task
+from pseudoopt.analysis.first_order import limiting
+from pseudoopt.analysis.instance import Instance
+from pseudoopt.arrays import Array
+from pseudoopt.atoms.external import UserFunction
+from pseudoopt.budget import Budget
+from pseudoopt.checker.stationarity import is_stationary
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.dispatch.stationarity import local_multipliers
 from pseudoopt.expressions.constraints import Constraint
-
-_RADIUS = 1e-4
+from pseudoopt.forms.form import nodes_of
 
 
 class Duals:
-    """Computed on first use, from the first-order model at the answer.
+    """Computed on first use, from the first-order model at the answer, and then checked.
 
     That serves every route alike, and owes nothing to how a constraint was rewritten.
     """
 
-    def __init__(self, task: Task, x: Array) -> None:
-        # A later solve changes the model, so hold on to this one's forms.
-        self._task, self._x, self._objective = task, x, task.model.objective
+    def __init__(self, instance: Instance, x: Array) -> None:
+        self._instance, self._here = instance, Snapshot(instance.graph.unknowns, x)
+        forms = [instance.objective, *(r.form for r in instance.requirements)]
+        if instance.requirements and any(isinstance(n.atom, UserFunction) for n in nodes_of(forms)):
+            for form in forms:  # the function may read data that change before the duals are read
+                self._here.tangent(form)
 
     def __call__(self, constraint: Constraint) -> list[Any] | None:
         if self._multipliers is None:
@@ -40,30 +45,27 @@ class Duals:
 
     @cached_property
     def _multipliers(self) -> dict[int, list[Array]] | None:
-        task, x = self._task, self._x
-        # An edge of a domain can hold the answer back too.
-        requirements = [r for r in task.region.requirements if r.node is None or r.form.is_affine]
+        instance, found = self._instance, dict[int, list[Array]]()
         with np.errstate(all="ignore"):
-            multipliers = fitted_multipliers(task, self._objective, requirements, x)
-            multipliers = multipliers or self._from_program(requirements)
-        if multipliers is None:
+            prices = (
+                self._checked_prices()
+                if instance.size
+                else [np.zeros(r.form.size) for r in limiting(instance)]
+            )
+        if prices is None:
+            warnings.warn(
+                "There are no dual values: a slope is infinite at the answer, or no multipliers "
+                "make it stationary. A smaller tol may help.",
+                stacklevel=5,
+            )
             return None
-        found: dict[int, list[Array]] = {}
-        for requirement, multiplier in zip(requirements, multipliers, strict=True):
-            multiplier = filled(multiplier, requirement.form.size) + 0.0
-            signed = multiplier if requirement.equality else np.maximum(multiplier, 0.0)
-            found.setdefault(id(requirement.constraint), []).append(signed)
+        for requirement, price in zip(limiting(instance), prices, strict=True):
+            found.setdefault(id(requirement.constraint), []).append(price + 0.0)
         return found
 
-    def _from_program(self, requirements: list[Requirement]) -> Sequence[Array] | None:
-        task, typical = self._task, self._task.typical(self._x)
-        radius, sizes = _RADIUS * typical, task.at(typical)
-        # Where a constraint repeats an attribute or a domain, it gets the whole multiplier.
-        lower, upper = task.region.own_bounds
-        bounds = lower - 0.1 * radius, upper + 0.1 * radius
-        eased = [
-            r if r.node is None else r.eased(0.1 * _RADIUS * sizes.magnitude(r.form))
-            for r in requirements
-        ]
-        outcome = minimize_locally(task, self._objective, eased, self._x, radius, bounds)
-        return outcome.multipliers if outcome.status == "solved" else None
+    def _checked_prices(self) -> Any:
+        tested = self._instance, self._instance.objective, self._here
+        for multipliers in local_multipliers(*tested, Budget()):
+            if is_stationary(*tested, multipliers):
+                return multipliers.prices
+        return None

@@ -5,41 +5,54 @@ from __future__ import annotations
 from typing import Any
 
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.tags import tags_of_form
+from pseudoopt.dispatch.conditions import When
+from pseudoopt.dispatch.driver import Solve, choose
 from pseudoopt.dispatch.model import Model
-from pseudoopt.dispatch.plan import choose
+from pseudoopt.dispatch.plan import Plan
 from pseudoopt.dispatch.settings import Settings
-from pseudoopt.dispatch.task import Task
 from pseudoopt.expressions import trees
 from pseudoopt.expressions.expression import Expression, strongest
 from pseudoopt.forms.form import describe, nodes_of
-from pseudoopt.methods.loop import Loop
 
 _MAX_LISTED = 20
 
 
 def explain(model: Model, settings: Settings) -> str:
-    task, goal = Task(model, settings, Loop()), model.goal
+    search = Solve(model, settings).prepared()
+    instance, goal = search.instance, search.instance.goal
     verb = "minimize" if model.sense > 0 else "maximize"
     lines = [f"Objective: {verb} {model.expression}", *goal.proof().lines(1)]
     if goal.outer.is_curved() and goal.kind is not Kind.UNPROVED:
         lines.append(f"  It has the same optimal points as: minimize {describe(goal.core)}")
-    lines += _constraints(model)
-    forms = [model.objective, *(r.form for r in model.requirements)]
+    lines += _constraints(instance)
+    forms = [instance.objective, *(r.form for r in instance.requirements)]
     assumed = [describe(node) for node in nodes_of(forms) if node.atom and node.atom.is_assumed]
     if assumed:
         lines.append(f"Assumed, on your word: {'; '.join(assumed[:_MAX_LISTED])}")
-    if model.region.is_plainly_empty or not model.lowering.size:
+    if instance.region.is_plainly_empty or not model.lowering.size:
         return "\n".join([*lines, "Set: empty" if model.lowering.size else "Set: no variables"])
-    fast, plan = task.fast_set, choose(task)
+    fast = instance.fast_set
     shape = "a general convex set, with no fast projection" if fast is None else fast.description
-    return "\n".join([*lines, f"Set: {shape}", f"Method: {plan.name}, because {plan.reason}"])
+    return "\n".join([*lines, f"Set: {shape}", *_stages(choose(search))])
 
 
-def _constraints(model: Model) -> list[str]:
-    region = model.region
-    linear = {id(r.constraint): r.constraint for r in model.requirements if r.form.is_affine}
-    for requirement in model.requirements:
+def _stages(plan: Plan) -> list[str]:
+    main = plan.main()
+    place = plan.stages.index(main)
+    lines = [f"Method: {main.name}, because {main.reason}"]
+    lines += [f"  first, {stage.when.value}: {stage.name}" for stage in plan.stages[:place]]
+    lines += [f"  then, {stage.when.value}: {stage.name}" for stage in plan.stages[place + 1 :]]
+    if plan.rescalings:
+        lines.append(f"  then, {When.INACCURATE.value}: all this again, around the best point")
+    return lines + [f"  last, {stage.when.value}: {stage.name}" for stage in [plan.last] if stage]
+
+
+def _constraints(instance: Instance) -> list[str]:
+    region = instance.region
+    linear = {id(r.constraint): r.constraint for r in instance.requirements if r.form.is_affine}
+    for requirement in instance.requirements:
         if not requirement.form.is_affine:
             linear.pop(id(requirement.constraint), None)
     entries = [[f"  {constraint} is linear"] for constraint in list(linear.values())[:_MAX_LISTED]]
@@ -59,12 +72,12 @@ def annotated_graph(model: Model) -> Any:
     """Edges run from each expression to its arguments. Nodes are numbered arguments first."""
     import networkx
 
-    graph, facts = networkx.DiGraph(), model.goal.facts
+    graph, instance = networkx.DiGraph(), model.instance()
     excesses = [relation.excess for c in model.constraints for relation in c.relations]
     order = trees.walk([model.expression, *excesses])
     number = {id(node): index for index, node in enumerate(order)}
     for index, node in enumerate(order):
-        graph.add_node(index, **_annotations(model, facts, node))
+        graph.add_node(index, **_annotations(instance, node))
         graph.add_edges_from((index, number[id(arg)]) for arg in node.args)
     graph.nodes[number[id(model.expression)]]["role"] = "objective"
     for constraint in model.constraints:
@@ -74,13 +87,13 @@ def annotated_graph(model: Model) -> Any:
     return graph
 
 
-def _annotations(model: Model, facts: Any, node: Expression) -> dict[str, Any]:
+def _annotations(instance: Instance, node: Expression) -> dict[str, Any]:
     role = "atom" if node.args else type(node).__name__.lower()
     annotations: dict[str, Any] = {"label": str(node), "role": role, "shape": node.shape}
     if not node.has_variables:
         return annotations | {"curvature": "CONSTANT", "tags": frozenset({"constant"})}
-    if model.lowering.has_form(node):  # a partial sum of a longer one has none
-        form = model.lowering.form(node)
+    if instance.form_of and (form := instance.form_of(node)):
+        facts = instance.facts
         tags, (lo, hi) = tags_of_form(facts, form), facts.range(form)
         annotations |= {"curvature": strongest(tags), "tags": tags}
         annotations["range"] = float(lo.min()), float(hi.max())

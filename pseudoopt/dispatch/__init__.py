@@ -1,1 +1,1 @@
-"""Recognises the set, chooses the method, runs it, and certifies the answer."""
+"""Plans a solve, and runs the routes that search for points and witnesses."""

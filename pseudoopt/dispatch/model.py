@@ -1,4 +1,4 @@
-"""A problem in normal form with its analysis, kept up to date as parameters change."""
+"""A problem's instance, kept up to date as parameters change."""
 
 from __future__ import annotations
 
@@ -8,96 +8,131 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Goal, Kind, find_goal
+from pseudoopt.analysis.goal import Kind, find_goal
+from pseudoopt.analysis.instance import Instance, grain_of
 from pseudoopt.analysis.region import Region, Requirement
 from pseudoopt.arrays import Array
+from pseudoopt.compiler.coordinates import Coordinates, Layout, centred, has_large_offsets
 from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.compiler.objective import TapeObjective
-from pseudoopt.dispatch.projection import fast_set
+from pseudoopt.dispatch.cone_solves import least_value
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.methods.tuned import TunedDescent
-from pseudoopt.sets.convex_set import ConvexSet
 
 
 class Model:
-    """Call `refresh` before reading. It redoes only what a changed parameter reaches."""
-
-    objective: Form  # to be minimised
-    region: Region
-    goal: Goal
+    """Each instance redoes only what a changed parameter reaches."""
 
     def __init__(self, objective: Objective, constraints: Sequence[Constraint]) -> None:
         self.sense, self.expression = objective.sign, objective.expr
         # A constraint holds its duals, which hold the model. A cycle would keep large arrays alive.
         self.constraints: list[Constraint] = [weakref.proxy(c) for c in constraints]
         self._relations = [(c, relation) for c in self.constraints for relation in c.relations]
-        self.lowering = Lowering([objective.expr, *(r.excess for _, r in self._relations)])
-        self.graph = self.lowering.graph
-        self.requirements: list[Requirement] = []
+        self._roots = [objective.expr, *(r.excess for _, r in self._relations)]
+        self.lowering = Lowering(self._roots)
         self.descent_was_slow = False  # so that Newton steps should start the next solve
-        self._is_analysed = self._goal_is_lasting = False
-        self._with_domains: list[Node] = []
-        self._sets: dict[tuple[int, ...], ConvexSet | None] = {}
-        self._tape: tuple[Sequence[Form], TapeObjective, TunedDescent] | None = None
+        self._plain: Instance | None = None
+        self._centred: Instance | None = None
+        self._earlier: Instance | None = None  # the plain one, at other parameter values
+        self._goal_is_lasting = False
+        self._descent: tuple[TapeObjective, TunedDescent] | None = None
         self._has_fixed_set = not any(r.excess.has_parameters for _, r in self._relations)
         for variable in self.lowering.variables:
             if any(side is not None and side.has_parameters for side in variable.bounds):
                 self._has_fixed_set = False
 
-    def refresh(self) -> None:
-        was_analysed, self._is_analysed = self._is_analysed, False
-        if self.lowering.refresh() or not was_analysed:
-            if self.expression.has_parameters or not was_analysed:
-                self.objective = self.lowering.form(self.expression).signed(self.sense)
-            self._refresh_region(was_analysed)
-            if was_analysed and self._goal_is_lasting:
-                self.goal = self.goal.over(self.region.facts())
-            else:
-                self.goal = find_goal(self.region, self.objective, self.sense)
-                self.goal.parts()  # it may read ranges too
-                rests_on_set = self.goal.smoothness or self.goal.facts.ranges.was_consulted()
-                self._goal_is_lasting = not (rests_on_set or self.expression.has_parameters)
-        self._is_analysed = True
+    def _refresh(self) -> None:
+        plain, centred_instance = self._plain, self._centred
+        self._plain = self._centred = None  # in case the parameters are refused
+        if self.lowering.refresh():
+            self._earlier = plain
+        else:
+            self._plain, self._centred = plain, centred_instance
 
-    def _refresh_region(self, can_reuse: bool) -> None:
-        previous = self._with_domains
-        self._with_domains = [n for n in nodes_of([self.objective]) if n.atom and n.atom.domains]
-        if can_reuse and self._has_fixed_set and previous == self._with_domains:
-            self.region.forget_facts()  # they are about the old objective's forms
-            return
-        self.requirements = [
-            Requirement(self.lowering.form(relation.excess), relation.equality, constraint)
+    def instance(self) -> Instance:
+        """Around the model's own origin if that is far from zero, and else as written."""
+        self._refresh()
+        if self._centred is None:
+            lowering, bounds = self.lowering, self.lowering.bounds()
+            objective, requirements = self._forms(lowering)
+            if lowering.size and has_large_offsets(
+                [objective, *(r.form for r in requirements)], bounds
+            ):
+                conditions = [requirement.condition() for requirement in requirements]
+                layout = Layout(lowering.graph.unknowns, [objective], conditions, bounds)
+                middle = np.clip(layout.origin(), *bounds)
+                coordinates = centred(middle, layout.sizes(middle))
+                if coordinates.origin.any():
+                    self._centred = self.in_coordinates(coordinates)
+            self._centred = self._centred or self.plain_instance()
+        return self._centred
+
+    def plain_instance(self) -> Instance:
+        """In the user's own variables."""
+        self._refresh()
+        if self._plain is None:
+            earlier, self._earlier = self._earlier, None
+            self._plain = self._analysed(earlier)
+        return self._plain
+
+    def in_coordinates(self, coordinates: Coordinates) -> Instance:
+        """Lowered afresh, so that a far origin cancels where the user's own terms do."""
+        lowering = Lowering(self._roots, coordinates=coordinates)
+        lowering.refresh()
+        objective, requirements = self._forms(lowering)
+        grain = grain_of(coordinates, lowering.size)
+        region = Region(
+            lowering.graph, lowering.bounds(), requirements, objective, least_value, grain
+        )
+        goal = find_goal(region, objective, self.sense)
+        return Instance(objective, requirements, region, goal, coordinates, lowering.form_of)
+
+    def _forms(self, lowering: Lowering) -> tuple[Form, list[Requirement]]:
+        requirements = [
+            Requirement(lowering.form(relation.excess), relation.equality, constraint)
             for constraint, relation in self._relations
         ]
-        self.region = Region(self.graph, self.lowering.bounds(), self.requirements, self.objective)
-        self._sets = {}
+        return lowering.form(self.expression).signed(self.sense), requirements
 
-    def fast_set(self, minimised: Form) -> ConvexSet | None:
-        """The region as a set with a fast projection, for a descent on `minimised`."""
-        pieces = self.region.pieces_beyond_barriers(minimised)
-        key = tuple(map(id, pieces))
-        if key not in self._sets:
-            self._sets[key] = fast_set(self.region, pieces)
-        return self._sets[key]
+    def _analysed(self, earlier: Instance | None) -> Instance:
+        lowering = self.lowering
+        objective, requirements = self._forms(lowering)
+        if earlier and not self.expression.has_parameters:
+            objective = earlier.objective
+        if (
+            earlier
+            and self._has_fixed_set
+            and _with_domains(earlier.objective) == _with_domains(objective)
+        ):
+            region, requirements = earlier.region, list(earlier.requirements)
+            region.forget_facts()  # they are about the old objective's forms
+        else:
+            region = Region(lowering.graph, lowering.bounds(), requirements, objective, least_value)
+        if earlier and self._goal_is_lasting:
+            goal = earlier.goal.over(region.facts())
+        else:
+            goal = find_goal(region, objective, self.sense)
+            goal.parts()  # it may read ranges too
+            rests_on_set = goal.smoothness or goal.facts.ranges.was_consulted()
+            self._goal_is_lasting = not (rests_on_set or self.expression.has_parameters)
+        tape = self._descent and self._descent[0]
+        return Instance(objective, requirements, region, goal, None, lowering.form_of, tape)
 
-    def tape(self, *forms: Form) -> tuple[TapeObjective, TunedDescent]:
-        """The objective for a form or a ratio, and a descent that remembers its last solve."""
-        kept = self._tape
-        if not (kept and len(kept[0]) == len(forms) and all(map(Form.equals, kept[0], forms))):
-            descent = TunedDescent(starts_with_newton=bool(kept and kept[2].used_newton))
-            self._tape = kept = forms, TapeObjective(self.graph.unknowns, *forms), descent
-        return kept[1:]
+    def descent(self, instance: Instance) -> TunedDescent:
+        """The automatic method, which remembers its last solve of the same objective."""
+        kept = self._descent
+        if kept is None or kept[0] is not instance.tape:
+            method = TunedDescent(starts_with_newton=bool(kept and kept[1].used_newton))
+            self._descent = kept = instance.tape, method
+        return kept[1]
 
     def is_proved(self, convex: bool) -> bool:
-        goal = self.goal
+        instance = self.instance()
+        goal = instance.goal
         holds = goal.facts.is_convex(goal.written) if convex else goal.kind is not Kind.UNPROVED
-        return holds and not self.region.unproved
-
-    def is_assumed(self) -> bool:
-        forms = [self.objective, *(r.form for r in self.requirements)]
-        return any(node.atom and node.atom.is_assumed for node in nodes_of(forms))
+        return holds and not instance.region.unproved
 
     def given_start(self) -> Array | None:
         """The variables' values end to end, with NaN for those that have none."""
@@ -114,3 +149,7 @@ class Model:
         """A flat vector as one value for each variable."""
         pairs = zip(self.lowering.variables, self.lowering.blocks, strict=True)
         return [None if x is None else x[block].reshape(v.shape)[()] for v, block in pairs]
+
+
+def _with_domains(objective: Form) -> list[Node]:
+    return [node for node in nodes_of([objective]) if node.atom and node.atom.domains]

@@ -1,180 +1,208 @@
-"""Chooses a route from the facts, and says why."""
+"""Chooses the stages of a solve from the facts, and says why. The driver runs the same list."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.instance import Instance
 from pseudoopt.atoms.atom import Smoothness
-from pseudoopt.dispatch.routes import published
+from pseudoopt.checker.tangents import simplex_edges
+from pseudoopt.checker.witnesses import Range
+from pseudoopt.dispatch.conditions import When
+from pseudoopt.dispatch.routes import conic, emptiness, published
 from pseudoopt.dispatch.routes.bisection import bisect
-from pseudoopt.dispatch.routes.charnes_cooper import solve_linear_ratio
-from pseudoopt.dispatch.routes.conic import solve_convex
 from pseudoopt.dispatch.routes.descent import descend
-from pseudoopt.dispatch.routes.dinkelbach import solve_ratio
+from pseudoopt.dispatch.routes.dinkelbach import iterate
 from pseudoopt.dispatch.routes.local import solve_locally
-from pseudoopt.dispatch.routes.resume import resume
-from pseudoopt.dispatch.routes.vertices import compare_vertices, simplex_edges
+from pseudoopt.dispatch.routes.poles import seek_pole
+from pseudoopt.dispatch.routes.rays import seek_ray
+from pseudoopt.dispatch.routes.resume import can_resume, resume
+from pseudoopt.dispatch.routes.vertices import compare_vertices
+from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.settings import CONIC_METHODS
-from pseudoopt.dispatch.starts import NoStart, feasible_point, find_start
-from pseudoopt.dispatch.task import Finding, Task
-from pseudoopt.errors import InnerSolverError, ModelError
+from pseudoopt.dispatch.starts import feasible_start
+from pseudoopt.errors import ModelError
+from pseudoopt.methods.catalogue import PUBLISHED
 
-Route = Callable[[Task], Finding]
+Route = Callable[[Search], None]
+
+
+class Stage(NamedTuple):
+    name: str
+    route: Route
+    when: When = When.OPEN
+    reason: str = ""
 
 
 class Plan(NamedTuple):
-    name: str
-    reason: str
-    route: Route
+    """`stages` search the proved constraints, and are repeated in new coordinates up to `rescalings`
+    times. `last` then takes the constraints that were left out."""
+
+    stages: list[Stage]
+    rescalings: int = 0
+    last: Stage | None = None
+
+    def main(self) -> Stage:
+        return next(stage for stage in self.stages if stage.reason)
 
 
-def choose(task: Task) -> Plan:
-    name = task.settings.method
-    if name == "auto":
-        return _automatic(task)
-    if name in CONIC_METHODS:
-        return _named_conic(task, name)
-    published.check_serves(task, name)
-    return Plan(name, "you asked for it", lambda task: published.run_published(task, carry_out))
+_CONFLICT = Stage("a search for conflicting constraints", emptiness.seek_conflict, When.NO_POINT)
+_RAY = Stage("a search for a ray", seek_ray, When.RUNS_OFF)
+_POLE = Stage("a search for a pole", seek_pole, When.NO_BOUND)
+_EDGE = Stage("a search for an empty domain", emptiness.seek_empty_domain, When.ON_EDGE)
+_VERTICES = Stage("comparing vertices", compare_vertices, When.NOT_CONVEX)
+_LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
+_OTHER_FRAMES = Stage(
+    "the same program in other units", conic.solve_in_other_frames, When.INACCURATE
+)
+_DINKELBACH = Stage("Dinkelbach's iteration", iterate)
+_BISECTION = Stage("bisection", bisect)
 
 
-def carry_out(task: Task) -> Finding:
-    """The best that the chosen route, and those behind it, find on the proved constraints."""
-    if (resumed := resume(task)) is not None:
-        return resumed
-    route = choose(task).route
-    finding = _attempt(task, route)
-    if finding.kind == "infeasible" or task.goal.kind is Kind.UNPROVED:
-        return finding
-    if route is descend and _has_left_domain(task, finding):
-        finding, task.inside, task.loop.best_x = Finding("failed"), None, None
-    if task.goal.needs_level and finding.kind in ("local", "point") and not task.is_met(finding):
-        finding = compare_vertices(task) or finding
-    is_unfinished = finding.kind == "local" or not task.is_met(finding)
-    is_open_ended = finding.kind == "unattained" and finding.bound == -math.inf
-    if route is descend and task.is_conic and task.goal.has_certificate():
-        if is_unfinished or (is_open_ended and task.goal.ratio is not None):
-            finding = _merged(task, finding, _attempt(task, _conic_plan(task, "").route))
-    elif route is solve_convex and is_unfinished and _can_descend(task) and task.fast_set:
-        task.hint = finding.x
-        finding = _merged(task, finding, _attempt(task, descend))
-    return finding
+def plan_for(search: Search, solve_aside: Route) -> Plan:
+    instance, name = search.instance, search.settings.method
+    if not instance.size:
+        return Plan([Stage("evaluation", _any_point, reason="there are no variables")])
+    if name in PUBLISHED:
+        _check_published(instance, name)
+        named = Stage(
+            name, partial(published.run_published, solve_aside), reason="you asked for it"
+        )
+        return Plan([named, _CONFLICT], last=_LOCAL._replace(when=When.CUT_OFF))
+    if instance.goal.kind is Kind.UNPROVED and name == "auto" and instance.goal.core.terms:
+        return _unproved_plan(instance)
+    first, *fallbacks = (
+        _named_conic(instance, name) if name in CONIC_METHODS else _automatic(search)
+    )
+    stages = [first, _CONFLICT, _RAY, _POLE, _EDGE, *fallbacks]
+    if first.route is descend and fallbacks:
+        stages = [first, fallbacks[0], *stages[1:5], *fallbacks[1:]]
+    if instance.goal.needs_level:
+        stages.insert(1, _VERTICES)
+    if name == "auto" and can_resume(search):
+        stages.insert(0, Stage("Newton steps from the last answer", resume))
+    can_be_exact = instance.goal.kind is not Kind.PSEUDOCONVEX and not instance.region.unproved
+    return Plan([*stages, _RAY] if fallbacks else stages, 3 * can_be_exact, _LOCAL)
 
 
-def _has_left_domain(task: Task, finding: Finding) -> bool:
-    """A descent keeps to a domain by itself, but not in the entries that the objective ignores."""
-    region = task.region
-    is_exposed = len(region.pieces_beyond_barriers(task.goal.core)) < len(region.pieces)
-    return is_exposed and finding.x is not None and not task.is_in_region(finding.x)
+def _unproved_plan(instance: Instance) -> Plan:
+    stages = [_CONFLICT]
+    if instance.region.unproved or not (_can_descend(instance) and instance.fast_set):
+        reason = "no rule gives a proof, and descent would be slow or meet kinks"
+        stages += [_LOCAL._replace(when=When.OPEN, reason=reason)]
+    else:
+        stages = [_descent(instance), _CONFLICT, _LOCAL]
+    if simplex_edges(instance) is not None:
+        reason = "the ratio bends the wrong way, so its best point on a simplex is a vertex"
+        stages.insert(0, _VERTICES._replace(when=When.OPEN, reason=reason))
+    return Plan([*stages, _POLE, _EDGE._replace(when=When.NO_POINT)])
 
 
-def _attempt(task: Task, route: Route) -> Finding:
-    try:
-        return route(task)
-    except NoStart as reason:
-        return Finding("infeasible" if reason.is_empty else "failed", note=str(reason))
-    except InnerSolverError as error:
-        if task.loop.best_x is not None:
-            return Finding("point", task.loop.best_x, note=str(error))
-        is_empty = task.has_conic_set and feasible_point(task).status == "infeasible"
-        return Finding("infeasible" if is_empty else "failed", note=str(error))
-
-
-def _merged(task: Task, first: Finding, second: Finding) -> Finding:
-    """The better point and the better bound of two findings."""
-    if first.x is None or second.kind == "unbounded":
-        return second if second.kind != "failed" or first.x is None else first
-    if second.x is None:
-        return first
-    first_value, second_value = task.value(first.x), task.value(second.x)
-    is_better = second_value < first_value - 0.01 * task.allowance(first_value)
-    better, value = (second, second_value) if is_better else (first, first_value)
-    # A bound that a feasible point undercuts came from a solver that had lost its way.
-    bounds = [f.bound for f in (first, second) if f.bound <= value + 0.1 * task.allowance(value)]
-    merged = replace(better, bound=max(bounds, default=-math.inf), is_certified=False)
-    if second.kind == "local":
-        return replace(merged, kind="local", note="")
-    if merged.kind in ("point", "local"):
-        return replace(merged, kind="unattained" if second.kind == "unattained" else "point")
-    return merged
-
-
-def _can_descend(task: Task) -> bool:
-    return task.goal.smoothness <= Smoothness.POINTED
-
-
-def _any_point(task: Task) -> Finding:
-    task.begin("feasibility")
-    return Finding("point", find_start(task), task.goal.core.offset)
-
-
-def _automatic(task: Task) -> Plan:
-    goal = task.goal
-    if not goal.core.terms and (task.fast_set or task.has_conic_set):
-        return Plan("feasibility", "the objective is constant", _any_point)
-    if goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
-        plan = _local_plan("no rule gives a certificate, and descent would be slow or meet kinks")
-        if _can_descend(task) and task.fast_set:
-            plan = _descent_plan(task)
-        if goal.kind is Kind.UNPROVED and simplex_edges(task) is not None:
-            reason = "the ratio bends the wrong way, so its best point on a simplex is a vertex"
-            return Plan(
-                "comparing vertices", reason, lambda t: compare_vertices(t) or plan.route(t)
-            )
-        return plan
-    if not task.is_conic:
-        if _can_descend(task) and (task.fast_set or task.has_conic_set):
-            return _descent_plan(task)
-        return _local_plan("CVXPY cannot express the model, and descent cannot serve it")
+def _automatic(search: Search) -> list[Stage]:
+    """The main stage, and those that take over if it falls short."""
+    instance, goal = search.instance, search.instance.goal
+    can_descend = _can_descend(instance)
+    if not goal.core.terms and (instance.fast_set or instance.has_conic_set):
+        return [Stage("feasibility", _any_point, reason="the objective is constant")]
+    if goal.kind is Kind.PSEUDOCONVEX or not instance.is_conic:
+        is_projectable = instance.fast_set or (
+            instance.has_conic_set and goal.kind is not Kind.PSEUDOCONVEX
+        )
+        if can_descend and is_projectable:
+            return [_descent(instance)]
+        reason = "cones cannot express the model, and descent cannot serve it"
+        return [_LOCAL._replace(when=When.OPEN, reason=reason)]
     if goal.kind is Kind.QUASICONVEX:
-        return Plan("bisection", "only its sublevel sets are proved convex", bisect)
-    if task.settings.solver is not None:
-        return _conic_plan(task, "you named a solver")
-    if not _can_descend(task):
-        return _conic_plan(task, "the objective has kinks on the feasible set")
-    if task.fast_set is None:
-        return _conic_plan(task, "each projection would cost as much as a whole conic solve")
-    if task.is_linear and not (task.fast_set.is_closed_form and task.is_bounded):
-        return _conic_plan(task, "it is a linear program in all but name")
-    return _descent_plan(task)
+        return [_BISECTION._replace(reason="only its sublevel sets are proved convex")]
+    if search.settings.solver is not None:
+        return _conic(instance, "you named a solver")
+    if not can_descend:
+        return _conic(instance, "the objective has kinks on the feasible set")
+    if instance.fast_set is None:
+        return _conic(instance, "each projection would cost as much as a whole conic solve")
+    if instance.is_linear and not (instance.fast_set.is_closed_form and instance.is_bounded):
+        return _conic(instance, "it is a linear program in all but name")
+    return [_descent(instance), *_conic(instance, "")]
 
 
-def _descent_plan(task: Task) -> Plan:
-    is_free = task.fast_set is not None and task.fast_set.is_whole_space
+def _can_descend(instance: Instance) -> bool:
+    return instance.goal.smoothness <= Smoothness.POINTED
+
+
+def _any_point(search: Search) -> None:
+    search.begin("feasibility")
+    search.incumbent.offer(Range())
+    if search.instance.size:
+        feasible_start(search)
+    else:
+        search.incumbent.offer_point(search.instance.region.lower)
+
+
+def _descent(instance: Instance) -> Stage:
+    is_free = instance.fast_set is not None and instance.fast_set.is_whole_space
     name = "ASDM along quasi-Newton directions" if is_free else "GDA with spectral steps"
     where = "there are no constraints" if is_free else "the set has a fast projection"
-    if task.fast_set is None:
-        where = "CVXPY can project on the set but cannot express the objective"
+    if instance.fast_set is None:
+        where = "cones can express the set but not the objective"
     reason = f"the objective is smooth and {where}; Newton steps take over if progress is slow"
-    return Plan(name, reason, descend)
+    return Stage(name, descend, reason=reason)
 
 
-def _local_plan(reason: str) -> Plan:
-    return Plan("a local solve by SciPy", reason, solve_locally)
+def _is_one_program(instance: Instance) -> bool:
+    goal, facts = instance.goal, instance.facts
+    if goal.ratio is None or not goal.is_one_ratio():
+        return goal.kind is Kind.CONVEX
+    numerator, denominator, _ = goal.ratio
+    return facts.is_convex(numerator) and any(facts.is_convex(denominator, s) for s in (1, -1))
 
 
-def _conic_plan(task: Task, reason: str) -> Plan:
-    if task.goal.kind is Kind.CONVEX:
-        name = "one linear program" if task.is_linear else "one conic program, through CVXPY"
-        return Plan(name, reason, solve_convex)
-    if task.is_linear and task.settings.solver is None:
-        return Plan("Charnes and Cooper's linear program", reason, solve_linear_ratio)
-    return Plan("Dinkelbach's iteration, through CVXPY", reason, solve_ratio)
+def _conic(instance: Instance, reason: str) -> list[Stage]:
+    if not _is_one_program(instance):
+        return [_DINKELBACH._replace(reason=reason)]
+    if instance.goal.kind is Kind.CONVEX:
+        name = "one linear program" if instance.is_linear else "one cone program"
+        return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES]
+    name = (
+        "Charnes and Cooper's linear program" if instance.is_linear else "Schaible's cone program"
+    )
+    return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES, _DINKELBACH]
 
 
-def _named_conic(task: Task, name: str) -> Plan:
-    goal, able = task.goal, task.conic_methods()
+def conic_methods(instance: Instance) -> list[str]:
+    """The names of those that can serve the goal."""
+    goal = instance.goal
+    if not instance.is_conic or goal.kind in (Kind.UNPROVED, Kind.PSEUDOCONVEX):
+        return []
+    is_one_program = goal.kind is Kind.CONVEX or (instance.is_linear and goal.is_one_ratio())
+    return ["dinkelbach"] * goal.has_certificate() + ["bisection"] + ["conic"] * is_one_program
+
+
+def _named_conic(instance: Instance, name: str) -> list[Stage]:
+    goal, able, reason = instance.goal, conic_methods(instance), "you asked for it"
     if name not in able:
-        why = f"the objective is {goal.kind.value}" if task.is_conic else "CVXPY cannot express it"
+        why = (
+            f"the objective is {goal.kind.value}"
+            if instance.is_conic
+            else "cones cannot express it"
+        )
         raise ModelError(
             f"The method {name!r} cannot serve this model: {why}. "
             f"Use {' or '.join(['auto', *able])}."
         )
-    route: Route = bisect if name == "bisection" else _conic_plan(task, "").route
+    if name == "bisection":
+        return [_BISECTION._replace(reason=reason)]
     if name == "dinkelbach" and goal.ratio is not None:
-        route = solve_ratio
-    return Plan(name, "you asked for it", route)
+        return [_DINKELBACH._replace(reason=reason)]
+    return _conic(instance, reason)[:2]
+
+
+def _check_published(instance: Instance, name: str) -> None:
+    if why := published.obstacle(instance, name):
+        able = [other for other in PUBLISHED if not published.obstacle(instance, other)]
+        raise ModelError(
+            f"The method {name!r} cannot serve this model: it {why}. "
+            f"Use one of {', '.join(['auto', *able, *conic_methods(instance)])}."
+        )

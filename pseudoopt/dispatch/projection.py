@@ -1,60 +1,61 @@
-"""Turns the proved constraints into a set that a descent can project on."""
+"""The set that a descent projects on."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
-from pseudoopt.analysis.region import Piece, Region, build_polyhedron
+from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array, largest
-from pseudoopt.compiler.programs import Programs
-from pseudoopt.compiler.solvers import solve_with_cvxpy
+from pseudoopt.backends.choice import solutions
+from pseudoopt.backends.program import Ending
+from pseudoopt.budget import budget_in_force
+from pseudoopt.compiler.to_cones import Frame, Translation
+from pseudoopt.dispatch.repair import repaired
 from pseudoopt.errors import InnerSolverError
-from pseudoopt.sets.assembly import assemble
+from pseudoopt.forms.form import Form
 from pseudoopt.sets.convex_set import ConvexSet
 
 
-def fast_set(region: Region, pieces: Sequence[Piece]) -> ConvexSet | None:
-    """Closed forms, perhaps cut by a few rows. None if the set is not of that kind, or empty."""
-    if region.is_plainly_empty or any(p.explicit is None and p.curved is None for p in pieces):
-        return None
-    polyhedron = build_polyhedron(region.lower, region.upper, pieces)
-    curved = [block for piece in pieces for block in piece.curved or ()]
-    # Each Newton step of a cut set factorises a matrix with one row for each cut.
-    max_cuts = int(np.clip(polyhedron.size / 10, 30, 200))
-    try:
-        return assemble(polyhedron, curved, max_cuts)
-    except InnerSolverError:
-        return None
+def projection(instance: Instance, solver: str | None = None) -> ConvexSet | None:
+    """The fast set, or else a cone program if cones can express the constraints."""
+    if instance.fast_set is not None or not instance.has_conic_set:
+        return instance.fast_set
+    return ConicSet(instance, solver)
 
 
 class ConicSet(ConvexSet):
-    """Any convex set that CVXPY can express. The program is built once, with a parameter."""
+    """Any convex set that cones can express. The program is built once, and only its cost moves."""
 
-    description = "a general convex set, projected on through CVXPY"
+    description = "a general convex set, projected on by a cone program"
     is_closed_form = False
 
-    def __init__(self, programs: Programs) -> None:
-        translation, constraints, _ = programs.translate(programs.conditions, None)
-        cp, self._programs = translation.cp, programs
-        self._scaled = translation.scaled_unknowns
-        self._unit = float(np.median(programs.sizes))
-        self._target = cp.Parameter(programs.sizes.size)
-        self._shrink = cp.Parameter(nonneg=True)
-        x = cp.multiply(programs.sizes / self._unit, self._scaled)
-        # ½‖x − v‖² without its constant and over ‖v‖, which a far v would otherwise swamp.
-        cost = self._shrink * cp.sum_squares(x) / 2 - self._target @ x
-        self._problem = cp.Problem(cp.Minimize(cost), constraints + translation.definitions)
+    def __init__(self, instance: Instance, solver: str | None) -> None:
+        self._instance, self._solver = instance, solver
+        self._translation = Translation(
+            instance.programs.program(Form.constant(0.0)), Frame(instance.sizes)
+        )
+        self._unit = float(np.median(instance.sizes))
+        self._spare = np.zeros(self._translation.cone_program.cost.size - instance.size)
 
     def project(self, v: Array) -> Array:
-        programs, shrink = self._programs, 1 / max(largest(v) / self._unit, 1.0)
-        self._shrink.value, self._target.value = shrink, shrink * v / self._unit
-        outcome = solve_with_cvxpy(self._problem, programs.solver)
-        if outcome.status != "solved":
-            raise InnerSolverError(f"a projection failed ({outcome.detail})")
-        return np.clip(self._scaled.value * programs.sizes, programs.lower, programs.upper)
+        instance, ratios = self._instance, self._instance.sizes / self._unit
+        # ½‖x − v‖² without its constant and over ‖v‖, which a far v would otherwise swamp.
+        shrink = 1 / max(largest(v) / self._unit, 1.0)
+        program = replace(
+            self._translation.cone_program,
+            cost=np.append(-shrink * ratios * v / self._unit, self._spare),
+            curvature=scipy.sparse.diags_array(
+                np.append(shrink * ratios**2, self._spare), format="csc"
+            ),
+        )
+        for solution in solutions(program, budget_in_force(), self._solver):
+            if solution.ending is Ending.SOLVED and solution.primal is not None:
+                x = self._translation.point(solution.primal)
+                return repaired(instance, x, instance.programs.conditions)
+        raise InnerSolverError(f"a projection failed ({solution.detail})")
 
     def support(self, direction: Array, near: Array | None = None) -> float:
-        linear = self._programs.graph.unknowns.form().premultiplied(-direction[None])
-        return -self._programs.minimize(linear, reference=near).bound
+        return np.inf

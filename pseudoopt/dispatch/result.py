@@ -4,24 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pseudoopt.arrays import Array
+from pseudoopt.checker.statuses import Status
 from pseudoopt.plotting import plot_results
-
-Status = Literal[
-    "optimal",
-    "optimal_assumed",
-    "optimal_inaccurate",
-    "stationary",
-    "unattained",
-    "infeasible",
-    "unbounded",
-    "user_limit",
-    "solver_error",
-]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +63,8 @@ class Result:
     """An answer, and how much it is worth.
 
     `bound` is a proved bound on the optimal value, or None, and `gap` is its distance from
-    `value`. `values[x]` is the variable `x` at the answer, even after later solves.
+    `value`. `values[x]` is the variable `x` at the answer, even after later solves. `evidence`
+    names what the status rests on, such as "a tangent" or "a dual point".
     """
 
     status: Status
@@ -87,6 +77,7 @@ class Result:
     message: str = ""
     history: History = field(default_factory=lambda: History.from_rows([]))
     values: Values = field(default_factory=Values)
+    evidence: str = ""
 
     def plot(self) -> Any:
         """A Matplotlib figure of the convergence, the step size and the residual."""

@@ -90,6 +90,12 @@ class Form:
     def offsets(self) -> Array:
         return filled(self.offset, self.size)
 
+    def is_plain(self) -> bool:
+        """Whether each entry is a multiple of one unknown."""
+        return not self.has_offset() and all(
+            n.atom is None and c.is_pick for n, c in self.terms.items()
+        )
+
     def has_offset(self) -> bool:
         return bool(np.count_nonzero(self.offset))
 

@@ -18,7 +18,10 @@ _MAX_BATCH_DEPTH = 25
 class Graph:
     """The nodes over one flat vector of `size` unknowns."""
 
-    def __init__(self, size: int, identity: Any) -> None:
+    def __init__(self, size: int, identity: Any, keeps_offsets_outside: bool = False) -> None:
+        self._keeps_offsets_outside = (
+            keeps_offsets_outside  # of linear nodes, where they can cancel
+        )
         self._identity = identity  # the atom that holds a form, so that it is computed once
         self.unknowns = Node(None, (), size)
         self._lasting: dict[Hashable, list[Node]] = {}
@@ -44,6 +47,9 @@ class Graph:
             shapes = atom.argument_shapes(size, args)
             values = [arg.offsets().reshape(s) for arg, s in zip(args, shapes, strict=True)]
             return Form.constant(filled(np.asarray(atom.value(*values), dtype=float), size))
+        if atom.is_linear and self._keeps_offsets_outside and args[0].has_offset():
+            bare = self.apply(atom, [Form(args[0].size, args[0].terms)], size, source)
+            return bare.shifted(atom.value(args[0].offsets()))
         key = (atom.key(), size, *[arg.fingerprint() for arg in args])
         for node in self._lasting.get(key, []) + self._passing.get(key, []):
             if node.atom.equals(atom) and all(map(Form.equals, node.args, args)):

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pseudoopt.arrays import Array, dense
-from pseudoopt.dispatch.task import STALLED
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.leaves import Variable
 from pseudoopt.expressions.objectives import Minimize
@@ -106,7 +105,7 @@ def minimize(
         x=answer,
         fun=value,
         jac=gradient,
-        success=result.status == "stationary" and STALLED not in result.message,
+        success=result.status == "stationary" and bool(result.evidence),
         status=result.status,
         message=result.message,
         method=result.method,

@@ -32,7 +32,7 @@ class Objective:
 class Point:
     """A point and its value. The gradient is computed when it is first read."""
 
-    __slots__ = ("_gradient", "objective", "squared_slope", "state", "value", "x")
+    __slots__ = ("__weakref__", "_gradient", "objective", "squared_slope", "state", "value", "x")
 
     squared_slope: float  # set by `is_usable`
 

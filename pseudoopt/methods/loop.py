@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from pseudoopt.arrays import Array
+from pseudoopt.budget import Budget, LimitReached
 from pseudoopt.methods.interface import Point, Steps
 
 
@@ -21,27 +22,20 @@ class Iteration(NamedTuple):
     x: Array
 
 
-class LimitReached(Exception):
-    """An iteration limit, the time limit or the callback ended the run."""
-
-
 class Loop:
     """Counts the iterations of one solve, which may be spread over several runs."""
 
     def __init__(
         self,
-        max_iters: int | None = None,
-        time_limit: float | None = None,
+        budget: Budget | None = None,
         callback: Callable[[Iteration], object] | None = None,
         verbose: bool = False,
     ) -> None:
-        self.max_iters, self._callback, self._verbose = max_iters, callback, verbose
-        self._started = time.perf_counter()
-        self._deadline = None if time_limit is None else self._started + time_limit
+        self.budget, self._callback, self._verbose = budget or Budget(), callback, verbose
         self.rows: list[tuple[float, float, float]] = []
         self._printed = 0  # the last iteration in the table
         self.shown: Callable[[float], float] = float  # a method's value as the user's objective
-        self.best_x: Array | None = None  # the best feasible point so far, for an early end
+        self.best: Point | None = None  # of the latest run, for when a limit ends it
 
     @property
     def iterations(self) -> int:
@@ -49,14 +43,13 @@ class Loop:
 
     def run(self, steps: Steps, start: Point, is_done: Callable[[Point], bool]) -> Point:
         """Take steps until `is_done` or the method stops. Returns that point, or else the best."""
-        best = start
-        self.best_x = best.x
+        best = self.best = start
         self.check_limits()
-        has_limits = self.max_iters is not None or self._deadline is not None
+        has_limits = self.budget.max_iters is not None or self.budget.deadline < math.inf
         try:
             for point, size, residual in steps:
                 if point.value <= best.value or point.value <= best.value + best.noise():
-                    best, self.best_x = point, point.x
+                    best = self.best = point
                 self.record(point.x, point.value, size, residual)
                 if is_done(point):
                     return point
@@ -80,20 +73,8 @@ class Loop:
             if stop:
                 raise LimitReached("The callback ended the run")
 
-    def aside(self) -> Loop:
-        """A silent loop with the same deadline, for work that is not the method's own."""
-        loop = Loop()
-        loop._deadline = self._deadline
-        return loop
-
     def check_limits(self) -> None:
-        if self.max_iters is not None and len(self.rows) >= self.max_iters:
-            raise LimitReached(f"The limit of {self.max_iters} iterations ended the run")
-        self.check_time()
-
-    def check_time(self) -> None:
-        if self._deadline is not None and time.perf_counter() >= self._deadline:
-            raise LimitReached("The time limit ended the run")
+        self.budget.check(len(self.rows))
 
     def _print_row(self) -> None:
         if not self._printed:
@@ -102,7 +83,7 @@ class Loop:
             )
         self._printed = count = len(self.rows)
         value, step, residual = self.rows[-1]
-        elapsed = time.perf_counter() - self._started
+        elapsed = time.perf_counter() - self.budget.started
         print(f"{count:>9}  {value:>17.10g}  {_cell(step)}  {_cell(residual)}  {elapsed:>8.3f}")
 
 

@@ -13,8 +13,8 @@ from pseudoopt.sets.polyhedron import Polyhedron
 class PricedPolyhedron(ConvexSet):
     """For certificates only. Its projection is that of a box around it."""
 
-    def __init__(self, polyhedron: Polyhedron) -> None:
-        self._shape, self.prices = polyhedron, np.zeros(polyhedron.limits.size)
+    def __init__(self, polyhedron: Polyhedron, prices: Array) -> None:
+        self._shape, self.prices = polyhedron, prices
         self._box = _budget_box(polyhedron) or polyhedron.implied_box
 
     def project(self, v: Array) -> Array:
@@ -24,7 +24,15 @@ class PricedPolyhedron(ConvexSet):
         shape = self._shape
         prices = np.where(shape.is_equality, self.prices, np.maximum(self.prices, 0.0))
         remainder = box_support(direction - prices @ shape.rows, *self._box)
-        rounding = 8 * EPS * np.abs(prices) @ np.abs(shape.limits)
+        rounding = (
+            8
+            * EPS
+            * np.abs(prices)
+            @ (
+                np.abs(shape.limits)
+                + abs(shape.rows) @ np.abs(0 * direction if near is None else near)
+            )
+        )
         return float(prices @ shape.limits + remainder + rounding)
 
 

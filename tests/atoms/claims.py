@@ -2,12 +2,22 @@
 
 from itertools import pairwise
 
-import cvxpy as cp
 import numpy as np
 from numpy.testing import assert_allclose
 
-from pseudoopt.atoms.atom import Conic, Domain, Smoothness
+from pseudoopt.analysis.facts import Facts
+from pseudoopt.analysis.programs import Programs
+from pseudoopt.analysis.ranges import RangeTable
+from pseudoopt.atoms.atom import Domain, Smoothness
 from pseudoopt.atoms.families import Unary
+from pseudoopt.atoms.linear import Identity
+from pseudoopt.budget import Budget
+from pseudoopt.checker.duality import least
+from pseudoopt.compiler.convex import Condition
+from pseudoopt.compiler.to_cones import Frame
+from pseudoopt.dispatch.cone_solves import first_answer
+from pseudoopt.forms.graph import Graph
+from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
 ENDS = np.array([-np.inf, -30, -2, -1, -0.3, 0, 0, 0, 0.2, 0.5, 1, 3, 30, np.inf])
@@ -137,23 +147,84 @@ def check_claims(node, rng, count=40):
             check_linear_piece(node.atom, ranges, points)
             check_degree(node.atom, points)
             check_flags(node.atom, points)
+            check_subgradient(node, points, rng)
+            check_growth(node, rng)
+
+
+def check_subgradient(node, points, rng):
+    """Whatever slopes it is given, what it returns is NaN or a plane below it through zero."""
+    slopes = node.atom.subgradient(
+        rng.uniform(-1.5, 1.5, (node.size, node.args[0].size // node.size or 1))
+    )
+    for point in points if not np.isnan(slopes).all() else ():
+        plane = (slopes * point[0].reshape(slopes.shape)).sum(axis=1)
+        assert_at_most(plane, value(node.atom, point), "subgradient")
+
+
+def check_growth(node, rng):
+    """What it says of its limit along lead·t^order, against its value at a large t."""
+    if node.atom.is_linear:
+        return
+    args = [
+        Growth(rng.choice([-1.0, 0, 1, 2], shape), rng.choice([-1.7, 0.6, 1.3], shape))
+        for shape in node.shapes
+    ]
+    args = [
+        a._replace(lead=abs(a.lead)) if domain_of(node.atom, i) else a for i, a in enumerate(args)
+    ]
+    order, lead = (np.broadcast_to(np.ravel(part), node.size) for part in node.atom.growth(*args))
+    t = 1e30
+    found = np.ravel(node.atom.value(*(arg.lead * t**arg.order for arg in args)))
+    logs = np.nan_to_num(np.round(order % 0.01 * 2**20 * (order % 0.01 < 1e-5), 1))
+    scaled = found / t ** (order - logs / 2**20) / np.log(t) ** logs
+    is_testable = np.isfinite(order) & np.isfinite(scaled) & (logs != 0.5)
+    assert_allclose(scaled[is_testable], lead[is_testable], rtol=0.02, atol=0.02, err_msg="growth")
+
+
+def conic_bounds(atom, size, ranges, point, sign):
+    """The best value that its cones allow with the arguments pinned, and what their duals prove."""
+    flat = np.concatenate([np.ravel(arg) for arg in point])
+    graph, ends = Graph(flat.size, Identity()), np.cumsum([np.size(arg) for arg in point])
+    x = graph.unknowns.form()
+    form = graph.apply(atom, [x.take(at) for at in np.split(np.arange(flat.size), ends[:-1])], size)
+    box = Interval(*(np.concatenate([np.ravel(r[side]) for r in ranges]) for side in (0, 1)))
+    facts = Facts(graph, RangeTable(graph.unknowns, box))
+    programs = Programs(facts, box, [(Condition(x.shifted(-flat), True), None)], lambda: box)
+    program = programs.program(form.premultiplied(np.full((1, size), sign)))
+    sizes = np.maximum(np.abs(flat), 1.0)
+    attempt = first_answer(program, Frame(sizes, 0.0, flat), Budget())
+    made, primal = attempt.translation.cone_program, attempt.solution.primal
+    bend = 0.0 if made.curvature is None else primal @ made.curvature @ primal / 2
+    reached = (made.cost @ primal + bend) * attempt.translation.objective_unit
+    return reached, max(least(program, m, sizes).certain() for m in attempt.multipliers(Budget()))
 
 
 def check_conic_form(node, rng):
-    """Wherever it claims a curvature, CVXPY must accept its form and agree on the value."""
+    """Wherever it claims a curvature, its cones must give its value, and their duals prove it."""
     atom, checked = node.atom, set()
     with np.errstate(all="ignore"):
-        for ranges, points in trials(node, rng, 30):
-            for convex, mask in zip((True, False), atom.curvature(ranges), strict=True):
-                case, expected = (convex, ranges[0].sign()), value(atom, points[0])
-                if case in checked or not np.all(mask) or np.isnan(expected).any():
+        for ranges, points in trials(node, rng, 60):
+            point = next(
+                (
+                    p
+                    for p in points
+                    if all(
+                        (abs(a) > 0.05).all()
+                        and (abs(a) < 8).all()
+                        and (a > atom.domain_start + 0.05).all() | (not atom.domains)
+                        for a in p
+                    )
+                ),
+                None,
+            )
+            for sign, mask in zip((1.0, -1.0), atom.curvature(ranges), strict=True):
+                case = sign, ranges[0].sign()
+                if point is None or case in checked or not np.all(mask):
                     continue
                 checked.add(case)
-                args = [cp.Variable(a.shape, value=a) for a in map(np.atleast_1d, points[0])]
-                axis = 1 if args[0].ndim == 2 else None
-                form = atom.to_cvxpy(Conic(cp, convex, ranges, axis), *args)
-                assert form.is_convex() if convex else form.is_concave()
-                assert_allclose(np.ravel(form.value), expected, rtol=1e-9, atol=1e-9)
+                expected = sign * value(atom, point).sum()
+                bounds = conic_bounds(atom, node.size, ranges, point, sign)
+                assert_allclose(bounds, expected, rtol=1e-6, atol=1e-6)
     has_curvature = atom.convex or atom.concave
     assert checked or not has_curvature
     assert not (has_curvature and atom.smoothness is Smoothness.STEPPED)

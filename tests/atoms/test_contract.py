@@ -7,6 +7,7 @@ import pseudoopt as po
 from pseudoopt.atoms import exponential, piecewise, powers
 from pseudoopt.expressions.catalogue import FUNCTIONS
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import JUMP
 from tests.atoms.claims import check_claims, check_conic_form
 from tests.atoms.table import TABLE
 from tests.compiler.lowered import Lowered, check_derivatives, check_values
@@ -80,11 +81,11 @@ def test_claims_and_conic_form(node):
 @pytest.mark.parametrize("upward", [True, False])
 def test_a_step_is_trimmed_to_a_point_that_keeps_its_level(name, upward):
     atom, function = getattr(po, name)(0.0).atom, getattr(np, name)
-    thresholds = np.array([-1e-7, 1e-7, -2e-7, 2e-7, 0.5])
+    thresholds = np.array([-JUMP, JUMP, -2 * JUMP, 2 * JUMP, 0.5])
     trimmed = atom.trimmed(thresholds, upward)
     kept = function(np.array([0, 0, -0.5, 0.5, 0.5]))
     assert np.all(function(trimmed) <= kept if upward else function(trimmed) >= kept)
-    assert np.abs(trimmed - thresholds).max() < 1e-6
+    assert np.abs(trimmed - thresholds).max() < 1e-12
 
 
 def row_named(name):

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pseudoopt as po
+from pseudoopt.backends import clarabel, highs
+from pseudoopt.backends.program import ConeSolution, Ending
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
@@ -152,7 +154,7 @@ def test_a_descent_whose_projections_struggle_hands_over(monkeypatch):
     monkeypatch.setattr("pseudoopt.dispatch.routes.descent._WORK_BEFORE_CONIC", 0)
     problem = portfolio(RISKS["deviation"], LIMITS["sectors"])
     problem.solve()
-    assert problem.result.method.endswith("dinkelbach")
+    assert problem.result.method.endswith("schaible")
     assert_proved(problem, best_by_hand(RISKS["deviation"], LIMITS["sectors"]))
 
 
@@ -188,11 +190,10 @@ def test_a_start_where_every_value_underflows_is_no_optimum():
 
 
 def test_an_inner_solver_that_fails_is_reported(monkeypatch):
-    def fail(*args, **kwargs):
-        raise cp.SolverError("out of order")
-
-    monkeypatch.setattr(cp.Problem, "get_problem_data", fail)
+    for backend in (clarabel, highs):
+        failure = ConeSolution(Ending.FAILED, "out of order")
+        monkeypatch.setattr(backend, "solve", lambda *_, failure=failure, **__: failure)
     problem = portfolio(RISKS["absolute"], LIMITS["long"])
     problem.solve()
-    assert problem.status in ("optimal_inaccurate", "solver_error")
+    assert problem.status in ("optimal_inaccurate", "stationary", "solver_error")
     assert "out of order" in problem.result.message

@@ -224,6 +224,8 @@ OPTIMAL = [
 ]
 
 OPTIMAL_ASSUMED = [
+    # Nothing can show that a bare function never reaches its limit.
+    (lambda x: least(po.function(lambda z: anp.exp(-z), "convex")(x)), 0),
     (lambda w: least(po.function(lambda z: anp.sum(anp.cosh(z - 1)), "convex")(w)), 5),
     (
         lambda w: least(
@@ -269,7 +271,6 @@ UNATTAINED = [
         lambda w: most(DRIFTING @ w / po.sqrt(po.quad_form(w, S)), po.sum(w) == 1),
         (DRIFTING @ NEUTRAL @ DRIFTING) ** 0.5,
     ),
-    (lambda x: least(po.function(lambda z: anp.exp(-z), "convex")(x)), 0),
     (lambda x, p: least((po.abs(x - 1) + 1) / (p + 1)), 0),
 ]
 

@@ -1,1 +1,1 @@
-"""The ways to an answer. Each takes a `Task` and returns a `Finding`."""
+"""The searches. Each takes a `Search`, and offers its incumbent points and witnesses."""

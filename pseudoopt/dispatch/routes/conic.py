@@ -1,89 +1,97 @@
-"""A convex model, handed to HiGHS or through CVXPY."""
+"""A convex model or one ratio, as one cone program."""
 
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
+from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, largest
-from pseudoopt.dispatch.horizon import Horizon, Spot
-from pseudoopt.dispatch.limits import first_settled
-from pseudoopt.dispatch.repair import moved_inside, snapped
-from pseudoopt.dispatch.starts import feasible_point, guesses
-from pseudoopt.dispatch.task import Finding, Task
+from pseudoopt.backends.program import Ending
+from pseudoopt.checker.witnesses import Claim, Range, program_for
+from pseudoopt.compiler.convex import ConvexProgram
+from pseudoopt.compiler.to_cones import Frame
+from pseudoopt.dispatch.cone_solves import Attempt, attempts
+from pseudoopt.dispatch.offers import note_ending, offer_multipliers, offer_near
+from pseudoopt.dispatch.search import Search
+from pseudoopt.dispatch.starts import feasible_start
 
-_RESCALINGS = 4
-_FAR = 1e9
-
-
-def solve_convex(task: Task) -> Finding:
-    """Solve, and solve again in the units of the answer while the gap is too wide."""
-    task.begin("conic")
-    best, reference = Finding("failed"), task.loop.best_x
-    if reference is not None and largest(reference / task.programs.sizes) > _FAR:
-        reference = None  # a descent ran away, and a solver may show that it was right to
-    for _ in range(_RESCALINGS):
-        task.loop.check_limits()
-        outcome = task.programs.minimize(task.goal.core, reference=reference)
-        if outcome.status != "solved":
-            if best.x is not None:
-                break
-            if reference is None:
-                return _without_answer(task, outcome.status, outcome.detail)
-            reference = None
-            continue
-        reference = x = snapped(task, moved_inside(task, outcome.x), 1e-9)
-        value = task.value(x)
-        bound = max(outcome.bound, task.least)
-        found = Finding("point", x, bound, f"the inner solver stopped short ({outcome.detail})")
-        is_feasible = task.is_in_region(x)
-        if best.x is None or is_feasible:
-            best, task.loop.best_x = found, x
-        task.loop.record(x, value, math.nan, value - bound)
-        if is_feasible and task.is_met(found):
-            break
-    return best if task.is_linear else checked_far_out(task, best)
+_FAR = 1e6  # units, from which a ratio's answer may be a direction instead of a point
+_WIDER = (1e4, 1e8, 1e-4, 1e12, 1e16)
 
 
-def _without_answer(task: Task, status: str, detail: str) -> Finding:
-    """A solver's word on an objective says nothing until the set alone has been tried."""
-    feasibility = feasible_point(task)
-    if feasibility.status == "infeasible":
-        return Finding("infeasible")
-    if feasibility.status == "solved" and status == "unbounded" and task.least == -math.inf:
-        return Finding("unbounded", feasibility.x)
-    if feasibility.status != "solved":
-        return Finding("failed", note=detail)
-    return checked_far_out(
-        task, Finding("point", feasibility.x, task.least, f"the inner solver failed ({detail})")
+def solve_once(search: Search) -> None:
+    """In the model's own units. It gives up at a solver's first word of infeasible or unbounded."""
+    _solve(search, iter([Frame(search.instance.sizes)]), is_dogged=False)
+
+
+def solve_in_other_frames(search: Search) -> None:
+    """Around the last answer, and then in units far from those that were guessed."""
+
+    def frames() -> Iterator[Frame]:
+        sizes, is_ratio = search.instance.sizes, search.instance.goal.ratio is not None
+        for zoom in (1.0, 1e-3):
+            point = search.incumbent.point
+            x = search.nearest if point is None else point.x
+            if x is not None and largest(x / sizes) < _FAR**2:
+                typical = np.maximum(sizes, np.abs(x))
+                yield (
+                    Frame(typical, 0.0, x)
+                    if is_ratio and zoom == 1
+                    else Frame(zoom * typical, x, x)
+                )
+        if search.incumbent.core_bound == -math.inf or search.incumbent.point is None:
+            yield from (Frame(factor * sizes) for factor in (1.0, *_WIDER))
+
+    _solve(search, frames(), is_dogged=True)
+
+
+def _solve(search: Search, frames: Iterator[Frame], is_dogged: bool) -> None:
+    instance, incumbent = search.instance, search.incumbent
+    is_convex = instance.goal.kind is Kind.CONVEX
+    claim = Claim.CORE if is_convex else Claim.RATIO
+    program = program_for(instance, claim)
+    assert program is not None
+    is_named = search.settings.method == "conic"
+    search.begin(
+        "conic" if is_convex or is_named else "charnes-cooper" if instance.is_linear else "schaible"
     )
+    for frame in frames:
+        search.loop.check_limits()
+        for attempt in attempts(program, frame, search.budget, search.settings.solver):
+            note_ending(search, attempt)
+            if attempt.x is not None:
+                _offer(search, claim, program, attempt, attempt.x)
+            is_word_taken = (
+                attempt.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not is_dogged
+            )
+            if is_word_taken or incumbent.is_closed() or search.may_run_off:
+                break
+        if incumbent.point is not None:
+            search.record(incumbent.point.x, math.nan)
+        if incumbent.is_closed():
+            return
 
 
-def checked_far_out(task: Task, finding: Finding) -> Finding:
-    """A conic solver takes a slow fall or an asymptote for a minimum, so look beyond its answer."""
-    if finding.kind != "point" or finding.x is None or task.is_bounded:
-        return finding
-    lower, upper = task.region.lower, task.region.upper
-
-    def place(v: Array, is_strict: bool = False) -> Spot:
-        x = np.clip(v, lower, upper)
-        is_feasible = task.is_feasible_from(x, here.x if is_strict else x, task.region.proved)
-        return Spot(x, task.value(x) if is_feasible else math.nan)
-
-    here = Spot(finding.x, task.value(finding.x))
-    origin = np.clip(next(guesses(task)), lower, upper) if task.inside is None else task.inside
-    seen = Horizon(partial(place, is_strict=True), [origin]).look_around(here)
-    if seen.is_bottomless and task.least == -math.inf:
-        return Finding("unbounded", seen.best.x)
-    # A solver's bound counts its residuals only over the distances that it has seen.
-    is_undercut = seen.best.value < finding.bound - 0.1 * task.allowance(here.value)
-    if is_undercut or not task.is_met(finding):
-        finding.bound = task.least
-    if Horizon(place, [origin]).runs_off(here):
-        settled = first_settled(task, here, seen, place(origin).value)
-        return Finding("unattained", seen.best.x if settled is None else settled, finding.bound)
-    if not task.is_met(finding):
-        finding.x = seen.best.x
-    return finding
+def _offer(
+    search: Search, claim: Claim, program: ConvexProgram, attempt: Attempt, x: Array
+) -> None:
+    incumbent = search.incumbent
+    if claim is Claim.RATIO and largest(x / attempt.frame.sizes) > _FAR:
+        search.may_run_off = True
+        search.directions.append(x)
+        feasible_start(search)
+    if claim is Claim.CORE or largest(x / attempt.frame.sizes) < _FAR**2 / 100:
+        offer_near(search, x)
+    if claim is Claim.RATIO and incumbent.point is None:
+        feasible_start(search)
+    multipliers = attempt.multipliers(search.budget)
+    for first in multipliers:
+        offer_multipliers(search, claim, [first])
+        break
+    if not incumbent.is_closed():
+        incumbent.offer(Range())
+    if not incumbent.is_closed():
+        offer_multipliers(search, claim, multipliers)

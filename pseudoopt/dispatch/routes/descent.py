@@ -1,25 +1,27 @@
-"""The fast path: tuned descent that stops on the certificate."""
+"""The fast path: tuned descent that stops once a tangent proves the gap closed."""
 
 from __future__ import annotations
 
 import math
-from typing import Literal
 
 import numpy as np
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, largest
-from pseudoopt.atoms.atom import Smoothness
+from pseudoopt.checker.tangents import curved_fall, is_convex_at, linear_fall
+from pseudoopt.checker.witnesses import Claim, Range, Stationary, Tangent, program_for
+from pseudoopt.compiler.convex import Multipliers
 from pseudoopt.compiler.objective import LevelObjective
-from pseudoopt.dispatch.certificate import Certificate
-from pseudoopt.dispatch.horizon import Horizon, Spot
-from pseudoopt.dispatch.limits import first_settled
-from pseudoopt.dispatch.poles import at_pole, falls_at_pole
+from pseudoopt.compiler.to_cones import supports_at
+from pseudoopt.dispatch.directions import offer_direction
+from pseudoopt.dispatch.offers import offer_multipliers
+from pseudoopt.dispatch.polishing import polished
+from pseudoopt.dispatch.probing import better_point
+from pseudoopt.dispatch.projection import projection
+from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.starts import find_start
-from pseudoopt.dispatch.task import Finding, Task
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.methods.interface import Point
-from pseudoopt.methods.line_search import projected_gradient
 from pseudoopt.methods.tuned import TunedDescent
 from pseudoopt.sets.convex_set import ConvexSet
 
@@ -28,43 +30,61 @@ _OUT_OF_SIGHT = 1e60
 _MAX_STEPS = 20_000
 _STEPS_BEFORE_CONIC, _COSTLY_STEPS_BEFORE_CONIC = 3000, 400
 _WORK_BEFORE_CONIC = 15_000
-_MAX_APPROACH_STEPS = 200
+_MAX_SIDE_STEPS = 200
+_CHEAP_TAPE = 3000  # entries of all its nodes
 
 
-def descend(task: Task) -> Finding:
-    region, (objective, method) = task.projection, task.tape
+def descend(search: Search) -> None:
+    instance = search.instance
+    region, method = projection(instance, search.settings.solver), search.model.descent(instance)
     assert region is not None
-    evaluations, place = objective.evaluations, len(task.methods)
-    task.begin(method.name(region))
+    evaluations, place = instance.tape.evaluations, len(search.methods)
+    search.begin(method.name(region))
+    search.loop.best = None
     try:
-        return _Descent(task, region).run()
+        _Descent(search, region, method).run()
+    except BaseException:
+        if (best := search.loop.best) is not None:
+            search.incumbent.offer_point(best.x)
+            if instance.goal.kind is Kind.CONVEX and region.is_closed_form:
+                search.incumbent.offer(Tangent(best.x, best.value))
+        raise
     finally:
-        task.evaluations += objective.evaluations - evaluations
-        task.model.descent_was_slow = method.used_newton or not region.is_closed_form
-        if place < len(task.methods):
-            task.methods[place] = method.name(region)
+        search.evaluations += instance.tape.evaluations - evaluations
+        search.model.descent_was_slow = method.used_newton or not region.is_closed_form
+        if place < len(search.methods):
+            name = method.name(region)
+            search.methods[place : place + 1] = [name] * (name not in search.methods[:place])
 
 
 class _Descent:
     start: Point
 
-    def __init__(self, task: Task, region: ConvexSet) -> None:
-        self.task, self.region, (self.objective, self.method) = task, region, task.tape
-        find_start(task, self._takes_start)
-        if task.hint is not None and not (self.start.value or self.start.squared_slope):
-            task.hint = None  # it may be underflow, where nothing can be learnt
-            find_start(task, self._takes_start)
-        task.inside = task.loop.best_x = self.start.x
-        if task.goal.needs_level:
+    def __init__(self, search: Search, region: ConvexSet, method: TunedDescent) -> None:
+        self.search, self.region, self.method = search, region, method
+        self.instance, self.incumbent = search.instance, search.incumbent
+        self.objective, goal = self.instance.tape, self.instance.goal
+        find_start(search, self._takes_start)
+        if search.hint is not None and not (self.start.value or self.start.squared_slope):
+            search.hint = None  # it may be underflow, where nothing can be learnt
+            find_start(search, self._takes_start)
+        if goal.needs_level:
             self.start = self._with_negative_numerator(self.start)
-        self.certificate = Certificate(task, region, self.start)
+        self._is_provable = (
+            goal.kind in (Kind.CONVEX, Kind.RATIO) and region is self.instance.fast_set
+        )
+        self._is_cheap = sum(node.size for node in self.objective.tape.nodes) < _CHEAP_TAPE
+        # The gap falls as the root of the change. Where steps are cheap, do not look too early.
+        self._gate = search.settings.tol * (1e-4 if self._is_cheap else 1.0)
+        self._previous, self._rest, self._failures = self.start.value, 0, 0
+        self._alarms = 0
         # Where a conic solve can take over, give up once that would have been as quick.
+        self._can_hand_over = self.instance.is_conic and goal.has_certificate()
         patience = _STEPS_BEFORE_CONIC if region.is_closed_form else _COSTLY_STEPS_BEFORE_CONIC
-        self._steps_left = patience if task.is_conic else _MAX_STEPS
+        self._steps_left = patience if self._can_hand_over else _MAX_STEPS
         self._last_evaluation = self.objective.evaluations + 2 * self._steps_left
-        self._last_work = region.work() + _WORK_BEFORE_CONIC if task.is_conic else math.inf
-        self._is_alarmed = False
-        self._recent: list[Array] = [self.start.x] * 2
+        self._last_work = region.work() + _WORK_BEFORE_CONIC if self._can_hand_over else math.inf
+        self._is_alarmed = self._is_closed = False
         self._calibrate(self.start)
 
     def _takes_start(self, x: Array) -> bool:
@@ -73,26 +93,28 @@ class _Descent:
 
     def _with_negative_numerator(self, point: Point) -> Point:
         """Over a convex denominator, only the negative levels are convex. Start on one."""
-        facts, ratio = self.task.facts, self.task.goal.ratio
+        facts, ratio = self.instance.facts, self.instance.goal.ratio
         if point.value < 0 or ratio is None or not all(map(facts.is_convex, ratio[:2])):
             return point
         if facts.range(ratio.numerator).lo[0] >= 0:
             return point
         numerator = LevelObjective(self.objective, 0.0).from_ratio(point)
         steps = TunedDescent().steps(numerator, self.region)
-        for _, (trial, _, _) in zip(range(_MAX_APPROACH_STEPS), steps, strict=False):
+        for _, (trial, _, _) in zip(range(_MAX_SIDE_STEPS), steps, strict=False):
+            self.search.budget.check_time()
             if trial.value < 0 and (found := self.objective.at(trial.x)).is_usable():
                 return found
         return point
 
     def _calibrate(self, point: Point) -> None:
-        """Set the values and the size past which the descent pauses to look ahead."""
+        """Set the values and the size past which the descent pauses to take stock."""
         self._tiny, self._huge = 1e-20 * abs(point.value), -1e20 * (abs(point.value) or 1.0)
         self._far_from = point.x
 
     def _should_pause(self, point: Point) -> bool:
         self._steps_left -= 1
-        if self.certificate.is_worth_stopping(point):
+        change, self._previous = abs(point.value - self._previous), point.value
+        if change <= self._gate * abs(point.value) and self._has_arrived(point):
             return True
         if not self.region.is_closed_form and self.region.work() > self._last_work:
             raise InnerSolverError("the projections were too slow")
@@ -100,121 +122,135 @@ class _Descent:
             self._steps_left = 0
         self._is_alarmed = abs(point.value) < self._tiny or point.value < self._huge
         if self._steps_left % 8 == 0:
-            self._recent = [self._recent[1], point.x]
-            self._is_alarmed |= largest(point.x) > 1e12 * (largest(self._far_from) or 1.0)
+            self._is_alarmed |= largest(point.x) > 1e8 * (largest(self._far_from) or 1.0)
         return self._is_alarmed or self._steps_left <= 0
 
-    def run(self) -> Finding:
-        task, certificate, point = self.task, self.certificate, self.start
+    def _has_arrived(self, point: Point) -> bool:
+        """Whether the gap is closed, or the point so stationary that more steps would not help."""
+        if self._rest:
+            self._rest -= 1
+            return False
+        allowance, fall = self.incumbent.allowance(point.value), linear_fall(point, self.region)
+        if self._is_provable and (fall <= 3 * allowance or fall == math.inf):
+            level = point.value - allowance
+            tested, margin = point, allowance
+            if self.instance.goal.ratio is not None:
+                tested = LevelObjective(self.objective, level).from_ratio(point)
+                margin = tested.value
+            if fall == math.inf:
+                # This gap is of second order, so it passes while x has half the digits expected.
+                own = curved_fall(self.instance, tested, self.region) * (
+                    1e6 if self._is_cheap else 1.0
+                )
+            else:
+                own = fall if tested is point else linear_fall(tested, self.region)
+            if own <= margin and self._closes(point, level):
+                return True
+        if not self.region.is_closed_form:  # its support function costs as much as a step
+            self._failures += 1
+            self._rest = min(self._failures // 4, 5)
+        return fall <= 1e-4 * allowance
+
+    def _closes(self, point: Point, level: float) -> bool:
+        self.incumbent.offer_point(point.x)
+        self._is_closed = (
+            self.incumbent.offer(Tangent(point.x, level)) and self.incumbent.is_closed()
+        )
+        return self._is_closed
+
+    def run(self) -> None:
+        search, point = self.search, self.start
         for _ in range(_MAX_RESTARTS):
             self._is_alarmed = False
-            steps = self.method.steps(point, self.region)
-            point = task.loop.run(steps, point, self._should_pause)
-            better = None if certificate.is_met else certificate.settle(point)
-            if certificate.is_met:
-                return self._certified(point)
-            outcome = better or self._look_around(point)
-            if isinstance(outcome, Finding):
-                return outcome
-            point = outcome
-            self._calibrate(point)
-            if self._steps_left <= 0 or largest(point.x) > _OUT_OF_SIGHT:
-                break
-        return self._unfinished(point, "the descent was too slow")
-
-    def _certified(self, point: Point) -> Finding:
-        bound = self.certificate.bound
-        if self.objective.is_ratio and point.state.outputs[1] < 1e-4 * self.start.state.outputs[1]:
-            # The denominator is small. See whether it is on its way to zero.
-            denominator, steps = point.state.outputs[1], self.method.steps(point, self.region)
-            point = self.task.loop.run(
-                steps, point, lambda p: p.state.outputs[1] < 1e-4 * denominator
+            point = search.loop.run(
+                self.method.steps(point, self.region), point, self._should_pause
             )
-            if finding := at_pole(self.task, self.start.x, point.x, bound):
-                return finding
-        # Far out, a slope can vanish by underflow, and then it certifies anything.
-        is_far = (
-            largest(point.x) > 1e4 * (largest(self.start.x) or 1.0) or abs(point.value) < 1e-100
+            better = None if self._is_closed else self._take_stock(point)
+            if better is None or self._steps_left <= 0 or largest(better.x) > _OUT_OF_SIGHT:
+                return
+            point = better
+            self._calibrate(point)
+
+    def _take_stock(self, point: Point) -> Point | None:
+        """Offer what the point can prove, and give one to go on from if that is not enough."""
+        search, incumbent = self.search, self.incumbent
+        if search.inside is None and incumbent.offer_point(self.start.x):
+            search.inside = self.start.x
+        search.trouble = (
+            "the descent was too slow" if self._steps_left <= 0 else "rounding stopped the descent"
         )
-        runs_off = is_far and not self.task.is_bounded
-        runs_off = runs_off and self._horizon().runs_off(Spot(point.x, point.value))
-        value = point.value if self.task.goal.core is self.task.model.objective else None
-        kind: Literal["unattained", "point"] = "unattained" if runs_off else "point"
-        return Finding(kind, point.x, bound, is_certified=True, value=value)
+        level = point.value - incumbent.allowance(point.value)
+        incumbent.offer(Range())
+        if self._closes(point, level) or incumbent.is_closed():
+            return None
+        if self._is_alarmed:
+            self._alarms += 1
+            search.directions.append(point.x - self.start.x)
+            offer_direction(search, search.directions[-1])
+            has_run_off = self._can_hand_over and abs(point.value) >= self._tiny
+            return None if incumbent.is_closed() or has_run_off else point
+        if self._is_provable and (better := self._descend_on_level(point, level)) is not None:
+            return better
+        if not incumbent.is_closed() and self._steps_left > 0:
+            self._offer_multipliers(point)
+        if incumbent.is_closed() or (self._can_hand_over and is_convex_at(self.instance, level)):
+            return None
+        found = better_point(search, self._placed, point.x, point.value, self.start.x)
+        if incumbent.is_closed():
+            return None
+        if found is not None and (better := self.objective.at(found)).is_usable():
+            return better
+        # A value that kept shrinking until it underflowed, far away, was on an asymptote.
+        if self._alarms < 5 or largest(point.x - self.start.x) < 10 * (
+            largest(self.start.x) or 1.0
+        ):
+            incumbent.offer(Stationary())
+        else:
+            search.may_run_off, search.trouble = True, "the point seems to run off to infinity"
+        return None
 
-    def _horizon(self) -> Horizon:
-        # An iterative projection loses its way from very far off.
-        farthest = math.inf if self.region.is_closed_form else 10 if self.task.is_bounded else 1e10
-        return Horizon(self._place, [self.start.x, self._recent[0]], farthest)
-
-    def _place(self, v: Array) -> Spot:
-        self.task.loop.check_time()
+    def _placed(self, v: Array) -> tuple[Array, float]:
         try:
             x = self.region.project(v)
         except InnerSolverError:
-            return Spot(v, math.nan)
-        return Spot(x, self.objective.at(x).value)
+            return v, math.nan
+        return x, self.objective.at(x).value
 
-    def _look_around(self, point: Point) -> Finding | Point:
-        """Judge a point that is not certified, or give one to go on from."""
-        task, here = self.task, Spot(point.x, point.value)
-        if finding := at_pole(task, self.start.x, point.x, self.certificate.bound):
-            return finding
-        is_proved = task.goal.kind is not Kind.UNPROVED
-        has_plunged = point.value < -1e6 * abs(self.start.value) and not is_proved
-        if has_plunged and falls_at_pole(self._place, here, self.start.x):
-            return Finding("unbounded", point.x, note="the objective has a pole")
-        if is_proved and self.certificate.bound > -math.inf and task.is_bounded:
-            return (
-                point if self._is_alarmed and not self._is_zero(point) else self._unfinished(point)
-            )
-        horizon = self._horizon()
-        seen = horizon.look_around(here, -projected_gradient(point, self.region))
-        if seen.is_bottomless:
-            return Finding("unbounded" if task.least == -math.inf else "unattained", seen.best.x)
-        settled = None if task.is_bounded else first_settled(task, here, seen, self.start.value)
-        if settled is not None and horizon.runs_off(here):
-            return Finding("unattained", settled, self.certificate.bound)
-        if self._is_alarmed and self._is_zero(point) and seen.best.value >= -task.floor(point.x):
-            return self._at_rest(point)
-        if seen.best is not here and (better := self.objective.at(seen.best.x)).is_usable():
-            return better
-        if seen.best.value < here.value - task.allowance(here.value):
-            return self._unfinished(point, "the descent stopped at the edge of a domain")
-        return point if self._is_alarmed or self._steps_left <= 0 else self._at_rest(point)
+    def _descend_on_level(self, point: Point, level: float) -> Point | None:
+        """The tangent at the optimum itself can fail, where a hedge is held. Find a better one."""
+        if self.instance.goal.ratio is None or not is_convex_at(self.instance, level):
+            return None
+        start = LevelObjective(self.objective, level).from_ratio(point)
+        if not start.value > 0 or not linear_fall(start, self.region) < 1e3 * start.value:
+            return None
+        steps = TunedDescent(self.method.used_newton).steps(start, self.region)
+        for _, (trial, _, _) in zip(range(_MAX_SIDE_STEPS), steps, strict=False):
+            self.search.budget.check_time()
+            if trial.value >= linear_fall(trial, self.region):
+                self.incumbent.offer(Tangent(trial.x, level))
+                break
+            if trial.value < 0 and (better := self.objective.at(trial.x)).is_usable():
+                return better
+            if trial.value < 0.1 * start.value:  # it is on its way to where N and D both vanish
+                break
+        return None
 
-    def _is_zero(self, point: Point) -> bool:
-        return abs(point.value) <= 1e-8 * self.task.floor(point.x)
-
-    def _at_rest(self, point: Point) -> Finding:
-        task, certificate = self.task, self.certificate
-        if task.goal.kind is Kind.UNPROVED:
-            return Finding("local" if self._is_stationary(point) else "point", point.x)
-        finding = self._unfinished(point)
-        if task.is_met(finding) or not self._is_stationary(point):
-            return finding
-        level = point.value - task.allowance(point.value)
-        if task.goal.needs_level and not certificate.is_convex_at(level):
-            return Finding("local", point.x, finding.bound)
-        # A ratio that ignores the point's size leaves a set around the origin as good as unbounded.
-        is_open = not task.is_bounded or certificate.is_flat_through_origin()
-        if not is_open and task.goal.kind is not Kind.PSEUDOCONVEX:
-            return finding
-        return Finding("exhausted", point.x)
-
-    def _unfinished(self, point: Point, note: str = "rounding stopped the descent") -> Finding:
-        if self.task.goal.kind is not Kind.UNPROVED:
-            self.certificate.loosen(point)
-        return Finding("point", point.x, self.certificate.bound, note)
-
-    def _is_stationary(self, point: Point) -> bool:
-        """A descent also stalls at a kink, or where its terms are so large that rounding rules."""
-        task, x = self.task, point.x
-        residual = float(np.linalg.norm(projected_gradient(point, self.region)))
-        fall = residual * float(np.linalg.norm(x))
-        if not fall <= 1e-4 * abs(point.value) and not fall <= 1e3 * task.floor(x):
-            return False
-        if task.goal.smoothness is Smoothness.SMOOTH:
-            return True
-        steepness = 1e-5 * np.linalg.norm(point.gradient)
-        return bool(residual <= 1e-2 * max(task.gradient_turns(point), default=0.0) + steepness)
+    def _offer_multipliers(self, point: Point) -> None:
+        """With no support function to pay for the slope, find prices that cancel it."""
+        instance, x = self.instance, point.x
+        claim, level = Claim.CORE if instance.goal.ratio is None else Claim.RATIO, 0.0
+        program = program_for(instance, claim)
+        if program is None and claim is Claim.RATIO:
+            claim, level = Claim.LEVEL, point.value - self.incumbent.allowance(point.value)
+            program = program_for(instance, claim, level)
+        if program is None:
+            return
+        here, sizes = instance.at(x), instance.typical(x)
+        active = [
+            equality | (here.value(form) >= -1e-9 * here.spread(form, sizes))
+            for form, equality in program.conditions
+        ]
+        prices = [np.zeros(rows.size) for rows in active]
+        first = Multipliers(np.ones(1), prices, supports_at(program, x), point.value)
+        candidates = polished(program, first, x, instance.sizes, self.search.budget, active)
+        offer_multipliers(self.search, claim, candidates, level)

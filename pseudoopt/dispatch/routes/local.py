@@ -4,96 +4,121 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from pseudoopt.analysis.first_order import first_order_program
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.atom import Smoothness
-from pseudoopt.compiler.nonlinear import descend_locally, local_solver_for
+from pseudoopt.backends.program import Ending
+from pseudoopt.backends.scipy_local import method_for
+from pseudoopt.checker.feasibility import checked_point
+from pseudoopt.checker.witnesses import Range, Stationary
+from pseudoopt.compiler.nonlinear import descend_locally
 from pseudoopt.compiler.objective import TapeObjective
-from pseudoopt.compiler.programs import Condition
-from pseudoopt.dispatch.horizon import Horizon, Spot
-from pseudoopt.dispatch.linearisation import minimize_locally
-from pseudoopt.dispatch.poles import falls_at_pole
-from pseudoopt.dispatch.starts import feasible_point, guesses, scattered
-from pseudoopt.dispatch.task import STALLED, Finding, Task
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.compiler.to_cones import Frame
+from pseudoopt.dispatch.cone_solves import first_answer
+from pseudoopt.dispatch.probing import better_point
+from pseudoopt.dispatch.repair import repaired
+from pseudoopt.dispatch.search import Search
+from pseudoopt.dispatch.starts import guesses, scattered
+from pseudoopt.dispatch.stationarity import local_multipliers
 
 _MAX_MODEL_STEPS = 200
 _MAX_RESTARTS = 5
 
 
-def solve_locally(task: Task, near: Sequence[Array] = ()) -> Finding:
+class Spot(NamedTuple):
+    x: Array
+    value: float  # NaN if it is not feasible
+
+
+def solve_locally(search: Search) -> None:
     """Minimise the objective as written under all the constraints, from a few starts."""
-    # A local solver's failure proves nothing, but the proved constraints alone may conflict.
-    is_in_doubt = task.inside is None and task.region.pieces and task.has_conic_set
-    if is_in_doubt and feasible_point(task).status == "infeasible":
-        return Finding("infeasible")
-    search = _Search(task)
-    given = list(itertools.islice(guesses(task), 1 if task.hint is not None else 0))
+    incumbent, local = search.incumbent, _LocalSolver(search)
+    known = [incumbent.point and incumbent.point.x, search.inside]
+    near = [x for x in known if x is not None and largest(x) < 1e15]
+    is_polishing = incumbent.answer is not None and not search.instance.region.unproved
+    given = (
+        near[:1]
+        if is_polishing
+        else list(itertools.islice(guesses(search), int(search.hint is not None)))
+    )
     spots: list[Spot] = []
-    enough = 4 if task.graph.unknowns.size <= 100 else 1
-    for count, start in enumerate(itertools.chain(given, near, search.starts())):
+    enough = 4 + len(near) if search.instance.size <= 100 else 1
+    for count, start in enumerate(itertools.chain(given, near, local.starts())):
         # A user who gives a start wants the optimum near it.
         if spots and (given or count >= enough):
             break
-        spot = search.from_start(start)
-        if math.isfinite(spot.value):
+        if math.isfinite((spot := local.from_start(start)).value):
             spots.append(spot)
     if not spots:
-        return Finding("failed", note="the local solver found no feasible point")
-    best = search.polished(min(spots, key=lambda spot: spot.value))
-    trail = [next(guesses(task))]
-    for restarts in range(_MAX_RESTARTS + 1):
-        task.loop.best_x = best.x
-        seen = Horizon(partial(search.place, anchor=best.x), trail).look_around(best)
-        if seen.is_bottomless:
-            return Finding("unbounded", best.x)
-        if not task.is_bounded and Horizon(search.place, trail).runs_off(best):
-            return Finding("unattained", best.x)
-        margin = 0.1 * task.allowance(best.value) + task.floor(best.x, search.form)
-        is_best_in_sight = seen.best.value >= best.value - margin
-        if is_best_in_sight or restarts == _MAX_RESTARTS:
+        search.trouble = search.trouble or "the local solver found no feasible point"
+        return
+    best = local.past_kinks(min(spots, key=lambda spot: spot.value))
+    incumbent.offer(Range())
+    for _ in range(_MAX_RESTARTS):
+        incumbent.offer_point(best.x)
+        found = better_point(search, local.place, *best, next(guesses(search)))
+        if found is None or (incumbent.is_closed() and incumbent.answer is incumbent.point):
             break
-        best = search.polished(search.from_start(seen.best.x))
-    if is_best_in_sight and search.is_stationary(best):
-        return Finding("local", best.x)
-    if falls_at_pole(search.place, best, next(guesses(task))):
-        return Finding("unbounded", best.x, note="the objective has a pole")
-    return Finding("point", best.x, note=STALLED)
+        best = local.past_kinks(local.from_start(found))
+    incumbent.offer_point(best.x)
+    confirm_stationarity(search)
 
 
-class _Search:
-    def __init__(self, task: Task) -> None:
+def confirm_stationarity(search: Search) -> None:
+    incumbent, instance = search.incumbent, search.instance
+    if incumbent.answer is None or search.may_run_off:
+        return
+    here = instance.at(incumbent.answer.x)
+    for multipliers in local_multipliers(
+        instance, incumbent.local_objective(), here, search.budget
+    ):
+        if incumbent.offer(Stationary(multipliers)):
+            return
+
+
+class _LocalSolver:
+    def __init__(self, search: Search) -> None:
+        self.search, self.instance, region = search, search.instance, search.instance.region
         # A proved goal's core can have a smaller domain, which may be why a local solve is needed.
-        is_peeled = task.goal.kind is Kind.UNPROVED
-        self.task, self.form = task, task.goal.core if is_peeled else task.model.objective
-        self.objective = TapeObjective(task.graph.unknowns, self.form)
-        self.bounds = task.region.lower, task.region.upper
+        goal = self.instance.goal
+        self.form = goal.core if goal.kind is Kind.UNPROVED else self.instance.objective
+        self.objective = TapeObjective(self.instance.graph.unknowns, self.form)
+        self.bounds = region.lower, region.upper
         # Rows that became bounds would only make the subproblems degenerate.
-        linear = {id(piece.requirement) for piece in task.region.pieces}
-        self.requirements = [
-            r for r in task.region.requirements if not r.form.is_affine or id(r) in linear
+        linear = {id(piece.requirement) for piece in region.pieces}
+        self.conditions = [
+            r.condition() for r in region.requirements if not r.form.is_affine or id(r) in linear
         ]
-        self.best = Spot(self.bounds[0], math.inf)
-        task.begin(local_solver_for(task.graph.unknowns.size))
-        if not is_peeled:
-            task.loop.shown = lambda value: task.goal.sense * value
+        search.begin(method_for(self.instance.size))
+        if goal.kind is not Kind.UNPROVED:
+            search.loop.shown = lambda value: goal.sense * value
 
-    def place(self, v: Array, anchor: Array | None = None) -> Spot:
-        x = np.clip(v, *self.bounds)
-        is_feasible = self.task.is_feasible_from(
-            x, x if anchor is None else anchor, self.requirements
-        )
-        return Spot(x, self.objective.at(x).value if is_feasible else math.nan)
+    def place(self, v: Array) -> Spot:
+        point = checked_point(self.instance, x := np.clip(v, *self.bounds))
+        is_feasible = point is not None and point.meets_all
+        return Spot(x, self.instance.at(x).scalar(self.form) if is_feasible else math.nan)
+
+    def _violation(self, x: Array) -> float:
+        here, worst = self.instance.at(x), 0.0
+        for form, equality in self.conditions:
+            share = here.value(form) / np.maximum(here.magnitude(form), 1e-300)
+            worst = max(
+                worst, np.nan_to_num(np.abs(share) if equality else share, nan=np.inf).max()
+            )
+        return worst
 
     def starts(self) -> Iterator[Array]:
         """The usual guesses, then the most nearly feasible of many random points."""
-        yield from itertools.islice(guesses(self.task), 4)
-        points = [x for x in scattered(self.task) if self.objective.at(x).is_usable()]
-        yield from sorted(points, key=lambda x: self.task.violation(x, self.requirements))[:4]
+        yield from itertools.islice(guesses(self.search), 4)
+        points = [x for x in scattered(self.search) if self.objective.at(x).is_usable()]
+        yield from sorted(points, key=self._violation)[:4]
 
     def from_start(self, start: Array) -> Spot:
         """Two runs, the second in the units of the first one's answer."""
@@ -103,59 +128,68 @@ class _Search:
             if not self.objective.at(x).is_usable():
                 break
             spot = self.place(x := self._run(x))
-            if math.isnan(spot.value) and self.task.violation(x, self.requirements) > 1e-2:
-                break
+            if math.isnan(spot.value):
+                if self._violation(x) > 1e-2:
+                    break
+                spot = self.place(repaired(self.instance, x, self.conditions))
             best = spot if spot.value < best.value or math.isnan(best.value) else best
         return best
 
     def _run(self, start: Array) -> Array:
-        task, previous, evaluations = self.task, start, self.objective.evaluations
+        search, previous, evaluations = self.search, start, self.objective.evaluations
+        best = Spot(start, math.inf)
 
         def record(x: Array) -> None:
-            nonlocal previous
+            nonlocal previous, best
             spot = self.place(x)
-            if spot.value < self.best.value:
-                self.best, task.loop.best_x = spot, spot.x
+            best = spot if spot.value < best.value else best
             value, step = self.objective.at(spot.x).value, largest(spot.x - previous)
             previous = spot.x
-            task.loop.record(spot.x, value, step, math.nan)
-            task.loop.check_limits()
+            search.loop.record(spot.x, value, step, math.nan)
+            search.loop.check_limits()
 
-        conditions = [Condition(r.form, r.equality) for r in self.requirements]
-        sizes = task.typical(start)
-        end = descend_locally(self.objective, conditions, self.bounds, start, sizes, record)
-        task.evaluations += self.objective.evaluations - evaluations
-        return end
+        sizes = self.instance.typical(start)
+        try:
+            return descend_locally(
+                self.objective, self.conditions, self.bounds, start, sizes, record
+            )
+        except BaseException:
+            search.incumbent.offer_point(best.x)
+            raise
+        finally:
+            search.evaluations += self.objective.evaluations - evaluations
 
-    def polished(self, spot: Spot) -> Spot:
+    def past_kinks(self, spot: Spot) -> Spot:
         """SLSQP stalls at a kink. Steps on a model that keeps the kinks do not."""
-        task, forms = self.task, [self.form, *(r.form for r in self.requirements)]
-        if all(task.facts.smoothness(form) is not Smoothness.KINKED for form in forms):
+        search, forms = self.search, [self.form, *(c.form for c in self.conditions)]
+        if all(self.instance.facts.smoothness(form) is not Smoothness.KINKED for form in forms):
             return spot
         share = 0.1
         for _ in range(_MAX_MODEL_STEPS):
-            task.loop.check_limits()
+            search.incumbent.offer_point(spot.x)
+            search.loop.check_limits()
             x, fall = self._model_step(spot, share)
             if share < 1e-9 or fall <= 1e-6 * share * abs(spot.value):
                 break
             trial = self.place(x)
+            if math.isnan(trial.value):
+                trial = self.place(repaired(self.instance, x, self.conditions))
             if trial.value < spot.value - 0.1 * fall:
                 spot, share = trial, min(2 * share, 1.0)
-                task.loop.best_x = spot.x
-                task.loop.record(spot.x, spot.value, share, fall)
+                search.loop.record(spot.x, spot.value, share, fall)
             else:
                 share /= 4
         return spot
 
     def _model_step(self, spot: Spot, share: float) -> tuple[Array, float]:
-        radius = share * self.task.typical(spot.x)
-        outcome = minimize_locally(
-            self.task, self.form, self.requirements, spot.x, radius, self.bounds
+        instance = self.instance
+        program = first_order_program(instance, self.form, instance.at(spot.x), share)
+        if program is None:
+            return spot.x, math.inf
+        frame = Frame(share * instance.typical(spot.x), spot.x, spot.x)
+        attempt = first_answer(program, frame, self.search.budget)
+        if attempt.x is None or attempt.ending is not Ending.SOLVED:
+            return spot.x, math.inf
+        return attempt.x, spot.value - Snapshot(instance.graph.unknowns, attempt.x).scalar(
+            program.objective
         )
-        is_solved = outcome.status == "solved"
-        return (outcome.x, spot.value - outcome.value) if is_solved else (spot.x, math.inf)
-
-    def is_stationary(self, spot: Spot) -> bool:
-        """Whether a move of 0.1% promises to gain no more than 1e-7 of the value."""
-        fall = self._model_step(spot, 1e-3)[1]
-        return fall <= 1e-7 * abs(spot.value) or fall <= 1e4 * self.task.floor(spot.x, self.form)

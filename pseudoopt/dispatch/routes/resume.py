@@ -11,46 +11,44 @@ from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.region import build_polyhedron
 from pseudoopt.arrays import dense, largest
 from pseudoopt.atoms.atom import Smoothness
-from pseudoopt.dispatch.certificate import Certificate
-from pseudoopt.dispatch.task import Finding, Task
+from pseudoopt.checker.witnesses import Tangent
+from pseudoopt.dispatch.search import Search
 from pseudoopt.methods.face_newton import WHOLE_HESSIAN_UP_TO
 from pseudoopt.methods.quadratic_program import pivot_to_minimum
 from pseudoopt.sets.polyhedron import Polyhedron
-from pseudoopt.sets.priced import PricedPolyhedron
 
 _MAX_STEPS = 4
 
 
-def resume(task: Task) -> Finding | None:
-    """A certified answer, or None if the model is of another kind or has moved too far."""
-    if task.hint is None or not _suits(task) or np.isnan(task.hint).any():
-        return None
-    region, (objective, method) = task.region, task.tape
+def resume(search: Search) -> None:
+    instance, incumbent, hint = search.instance, search.incumbent, search.hint
+    assert hint is not None
+    region, newton = instance.region, search.model.descent(instance).newton
     shape = build_polyhedron(region.lower, region.upper, region.pieces)
-    rows, priced = dense(shape.rows), PricedPolyhedron(shape)
-    point = objective.at(np.clip(task.hint, shape.lower, shape.upper))
+    rows, point = dense(shape.rows), instance.tape.at(np.clip(hint, shape.lower, shape.upper))
     for count in range(_MAX_STEPS):
         if not point.is_usable():
-            break
+            return
         x, room = point.x, shape.limits - rows @ point.x
         moves = Polyhedron(shape.lower - x, shape.upper - x, rows, room, shape.is_equality)
-        solved = pivot_to_minimum(method.newton.whole_hessian(point), point.gradient, moves)
+        solved = pivot_to_minimum(newton.whole_hessian(point), point.gradient, moves)
         if solved is None:
-            break
-        move, priced.prices = solved
-        point = objective.at(np.clip(x + move, shape.lower, shape.upper))
-        certificate = Certificate(task, priced, point)
-        if point.is_usable() and certificate.proves(point) and task.violation(point.x) <= 1e-12:
-            task.begin("newton")
-            task.evaluations, task.loop.best_x = count + 2, point.x
-            task.loop.record(point.x, point.value, 1.0, largest(move))
-            return Finding("point", point.x, certificate.bound, is_certified=True)
-    return None
+            return
+        move, prices = solved
+        point = instance.tape.at(np.clip(x + move, shape.lower, shape.upper))
+        level = point.value - incumbent.allowance(point.value)
+        if incumbent.offer_point(point.x) is None:
+            continue
+        if incumbent.offer(Tangent(point.x, level, prices)) and incumbent.is_closed():
+            search.begin("newton")
+            search.evaluations += count + 2
+            search.loop.record(point.x, point.value, 1.0, largest(move))
+            return
 
 
-def _suits(task: Task) -> bool:
-    goal, region, settings = task.goal, task.region, task.settings
-    if settings.method != "auto" or settings.solver is not None or not task.model.descent_was_slow:
+def can_resume(search: Search) -> bool:
+    goal, region, settings = search.instance.goal, search.instance.region, search.settings
+    if settings.solver is not None or not search.model.descent_was_slow or search.hint is None:
         return False
     rows = sum(piece.condition.form.size for piece in region.pieces)
     return (
@@ -59,4 +57,5 @@ def _suits(task: Task) -> bool:
         and max(region.lower.size, rows) <= WHOLE_HESSIAN_UP_TO
         and all(piece.explicit for piece in region.pieces)
         and 0 not in (settings.max_iters, settings.time_limit)
+        and not np.isnan(search.hint).any()
     )

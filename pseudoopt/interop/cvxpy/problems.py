@@ -52,9 +52,9 @@ class TranslatedProblem(Problem):
                 twin.value = value
                 self._last_read[place] = twin.stored
 
-    def _analysed(self) -> Model:
+    def _current(self) -> Model:
         self._read_parameters()
-        return super()._analysed()
+        return super()._current()
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy stands alone, with the parameters' present values."""

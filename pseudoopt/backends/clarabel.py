@@ -1,0 +1,96 @@
+"""Clarabel, an interior-point solver for every cone."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from pseudoopt.arrays import Array
+from pseudoopt.backends.program import ConeProgram, Cones, ConeSolution, Ending
+from pseudoopt.backends.waiting import within_budget
+from pseudoopt.budget import Budget
+
+_ENDINGS = {
+    "Solved": Ending.SOLVED,
+    "AlmostSolved": Ending.SOLVED,
+    "PrimalInfeasible": Ending.INFEASIBLE,
+    "AlmostPrimalInfeasible": Ending.INFEASIBLE,
+    "DualInfeasible": Ending.UNBOUNDED,
+    "AlmostDualInfeasible": Ending.UNBOUNDED,
+}
+_PRECISE = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
+# Shorter steps keep it from stalling on exponential and power cones.
+_CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length": 0.01}
+
+
+def solve(program: ConeProgram, budget: Budget, is_cautious: bool = False) -> ConeSolution:
+    import clarabel
+
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.time_limit = False, budget.seconds_left()
+    for name, value in (_PRECISE | (_CAUTIOUS if is_cautious else {})).items():
+        setattr(settings, name, value)
+    size = program.cost.size
+    curvature = scipy.sparse.csc_array((size, size))
+    if program.curvature is not None:
+        curvature = scipy.sparse.triu(program.curvature, format="csc")
+    rows, offset, bound_cones = _with_bounds(program)
+    cones = _listed(clarabel, program.cones) + _listed(clarabel, bound_cones)
+
+    def run(stop: threading.Event | None) -> Any:
+        solver = clarabel.DefaultSolver(curvature, program.cost, rows, offset, cones, settings)
+        if stop is not None:
+            solver.set_termination_callback(lambda _: stop.is_set())
+        return solver.solve()
+
+    try:
+        raw = within_budget(program, budget, run)
+    except BaseException as error:
+        # Its data errors are bare exceptions, and a panic in Rust is not even that.
+        if type(error) is not Exception and type(error).__name__ != "PanicException":
+            raise
+        return ConeSolution(Ending.FAILED, f"Clarabel: {error}")
+    budget.check_time()
+    ending = _ENDINGS.get(str(raw.status), Ending.FAILED)
+    primal = None if ending is Ending.INFEASIBLE else np.array(raw.x)
+    dual = None if ending is Ending.UNBOUNDED else np.array(raw.z)[: program.offset.size]
+    return ConeSolution(ending, f"Clarabel: {raw.status}", primal, dual)
+
+
+def _with_bounds(program: ConeProgram) -> tuple[Any, Array, Cones]:
+    """Clarabel's A and b, for b − A·x in the cones. It has no bounds, so they become rows."""
+    lower, upper = program.lower, program.upper
+    is_fixed = lower == upper
+    fixed, floors, caps = map(
+        np.flatnonzero,
+        (is_fixed, (lower > -np.inf) & ~is_fixed, (upper < np.inf) & ~is_fixed),
+    )
+    columns = np.concatenate([fixed, floors, caps])
+    limits = np.concatenate([lower[fixed], -lower[floors], upper[caps]])
+    signs = np.repeat([1.0, -1.0, 1.0], [fixed.size, floors.size, caps.size])
+    shrink = 1 / np.maximum(np.abs(limits), 1.0)  # a far bound would swamp the residuals
+    listed, height = program.rows.tocoo(), program.offset.size
+    places = (
+        np.concatenate([listed.row, height + np.arange(columns.size)]),
+        np.concatenate([listed.col, columns]),
+    )
+    rows = scipy.sparse.csc_array(
+        (np.concatenate([-listed.data, signs * shrink]), places),
+        shape=(height + columns.size, lower.size),
+    )
+    offset = np.concatenate([program.offset, limits * shrink])
+    return rows, offset, Cones(fixed.size, floors.size + caps.size)
+
+
+def _listed(clarabel: Any, cones: Cones) -> list[Any]:
+    return [
+        *[clarabel.ZeroConeT(cones.zero)] * bool(cones.zero),
+        *[clarabel.NonnegativeConeT(cones.nonnegative)] * bool(cones.nonnegative),
+        *map(clarabel.SecondOrderConeT, cones.second_order),
+        *[clarabel.ExponentialConeT()] * cones.exponential,
+        *map(clarabel.PowerConeT, cones.power),
+        *map(clarabel.PSDTriangleConeT, cones.semidefinite),
+    ]

@@ -1,0 +1,72 @@
+"""HiGHS, for linear programs with or without integers."""
+
+from __future__ import annotations
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from pseudoopt.backends.program import ConeProgram, ConeSolution, Ending
+from pseudoopt.backends.waiting import within_budget
+from pseudoopt.budget import Budget
+
+# Presolve may end at "unbounded or infeasible", which is left as a failure.
+_ENDINGS = {
+    "kOptimal": Ending.SOLVED,
+    "kInfeasible": Ending.INFEASIBLE,
+    "kUnbounded": Ending.UNBOUNDED,
+}
+_OPTIONS = {
+    "output_flag": False,
+    # Each of these is the least that HiGHS accepts.
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "small_matrix_value": 1e-12,
+}
+_PRESOLVE_FROM = 200  # columns, below which presolve costs more than it saves
+
+
+def solve(program: ConeProgram, budget: Budget) -> ConeSolution:
+    import highspy
+
+    highs, rows, size = highspy.Highs(), program.rows, program.cost.size
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    highs.setOptionValue("time_limit", budget.seconds_left())
+    if size < _PRESOLVE_FROM and program.is_integer is None:
+        highs.setOptionValue("presolve", "off")
+    floors = -program.offset
+    caps = np.where(np.arange(floors.size) < program.cones.zero, floors, np.inf)
+    kinds = np.zeros(size) if program.is_integer is None else program.is_integer
+    layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
+    sides = program.cost, program.lower, program.upper, floors, caps
+    matrix = rows.indptr, rows.indices, rows.data
+    accepted = highs.passModel(size, floors.size, rows.nnz, *layout, *sides, *matrix, kinds)
+    if accepted == highspy.HighsStatus.kError:
+        return ConeSolution(Ending.FAILED, "HiGHS: it refused the program")
+
+    def run(stop: threading.Event | None) -> None:
+        if stop is not None:
+
+            def interrupt(event: Any) -> None:
+                event.interrupt(stop.is_set())
+
+            for callbacks in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+                callbacks.subscribe(interrupt)
+        highs.run()
+
+    within_budget(program, budget, run)
+    budget.check_time()
+    status, answer = highs.getModelStatus(), highs.getSolution()
+    ending = _ENDINGS.get(status.name, Ending.FAILED)
+    detail = f"HiGHS: {highs.modelStatusToString(status)}"
+    if ending is Ending.SOLVED:
+        dual = np.array(answer.row_dual) if answer.dual_valid else None
+        return ConeSolution(ending, detail, np.array(answer.col_value), dual)
+    # Asking for a ray that presolve left unmade would start another solve.
+    if ending is Ending.UNBOUNDED and highs.getPrimalRayExist()[1]:
+        return ConeSolution(ending, detail, primal=np.array(highs.getPrimalRay()[2]))
+    if ending is Ending.INFEASIBLE and highs.getDualRayExist()[1]:
+        return ConeSolution(ending, detail, dual=np.array(highs.getDualRay()[2]))
+    return ConeSolution(ending, detail)

@@ -1,0 +1,119 @@
+"""Whether a point is feasible, and what the objective is there."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pseudoopt import tolerances
+from pseudoopt.analysis.instance import Instance
+from pseudoopt.analysis.ratios import pole_of
+from pseudoopt.analysis.region import Requirement
+from pseudoopt.arrays import Array, largest
+from pseudoopt.compiler.convex import Condition
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.forms.form import Form, nodes_of
+
+_NEAR = 1e3  # no point this small is blurred
+
+
+class Fit(enum.IntEnum):
+    """How well a point meets some constraints."""
+
+    OUTSIDE = 0
+    BLURRED = 1  # so far out that rounding hides whether they hold
+    TOLERATED = 2
+    EXACT = 3  # but for rounding
+
+
+class CheckedPoint(NamedTuple):
+    """A point that meets the proved constraints, and at which the objective is defined."""
+
+    x: Array
+    value: float  # of the objective as written, to be minimised
+    core: float  # NaN outside the core's own domain, which can be smaller
+    fit: Fit
+    meets_all: bool  # the unproved constraints too
+
+
+def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
+    """The point is first put within the variables' own bounds, on numbers that a user can hold."""
+    region = instance.region
+    if np.shape(x) != (instance.size,) or not np.isfinite(x).all():
+        return None
+    if instance.coordinates is not None:
+        x = instance.from_user(instance.to_user(x))
+    if (x < region.own_bounds.lo).any() or (x > region.own_bounds.hi).any():
+        x = np.clip(x, *region.own_bounds)
+    here = instance.at(x)
+    value = here.scalar(instance.objective)
+    if not math.isfinite(value) or not (proved := fit(instance, x, region.requirements_proved)):
+        return None
+    others = fit(instance, x, region.unproved)
+    if _is_beside_pole(instance, here):
+        proved = Fit.BLURRED
+    return CheckedPoint(
+        x, value, core_value(instance, x), min(proved, others or proved), bool(others)
+    )
+
+
+def core_value(instance: Instance, x: Array) -> float:
+    here, ratio = instance.at(x), instance.goal.ratio
+    if ratio is not None and not here.value(ratio.denominator).min() > 0:
+        return math.nan
+    value = here.scalar(instance.goal.core)
+    return value if math.isfinite(value) else math.nan
+
+
+def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condition]) -> Fit:
+    """Rounding is a share of a row's terms. The tolerance owes nothing to them or to the origin."""
+    here, worst, is_far = instance.at(x), Fit.EXACT, largest(x) > _NEAR
+    for requirement in requirements:
+        form = requirement.form
+        excess = here.value(form)
+        if not form.is_affine and excess.min() == -math.inf and _is_on_pole(here, form):
+            return Fit.OUTSIDE
+        excess = np.abs(excess) if requirement.equality else excess
+        if not is_far and (excess <= tolerances.CANCELLATION * np.abs(form.offset)).all():
+            continue
+        if not excess.max() < math.inf:
+            return Fit.OUTSIDE
+        rounding = tolerances.CANCELLATION * here.magnitude(form)
+        if instance.coordinates is not None:
+            rounding = rounding + here.spread(form, instance.grain)
+        if not (excess <= rounding).all():
+            # A guess at the sizes may narrow the tolerance, but never widen it.
+            moves = np.minimum(instance.typical(x), 1.0)
+            if not (excess <= rounding + tolerances.FEASIBILITY * here.spread(form, moves)).all():
+                return Fit.OUTSIDE
+            worst = min(worst, Fit.TOLERATED)
+        if (is_far or instance.coordinates is not None) and not _is_bound(form):
+            doubt = excess + tolerances.ROUNDING * here.magnitude(form)
+            doubt += tolerances.SHIFT_ROUNDING * here.spread(form, instance.grain)
+            if (doubt > tolerances.BLUR * here.spread(form, instance.sizes)).any():
+                worst = Fit.BLURRED
+    return worst
+
+
+def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:
+    """Whether the objective divides by a number that is mostly rounding."""
+    for divisor in instance.divisors:
+        rounding = tolerances.ROUNDING * here.magnitude(divisor)
+        if instance.coordinates is not None:
+            rounding = rounding + tolerances.SHIFT_ROUNDING * here.spread(divisor, instance.grain)
+        if (tolerances.BLUR * np.abs(here.value(divisor)) < rounding).any():
+            return True
+    return False
+
+
+def _is_bound(form: Form) -> bool:
+    return all(node.atom is None and c.is_pick for node, c in form.terms.items())
+
+
+def _is_on_pole(here: Snapshot, form: Form) -> bool:
+    """Whether an infinite value comes from a division by zero, and not from overflow."""
+    return any(pole and not here.value(pole).all() for pole in map(pole_of, nodes_of([form])))

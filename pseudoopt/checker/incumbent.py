@@ -1,0 +1,291 @@
+"""The best checked point and the best checked bound. Routes read it, and offer it candidates."""
+
+from __future__ import annotations
+
+import enum
+import math
+
+import numpy as np
+
+from pseudoopt import tolerances
+from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.instance import Instance
+from pseudoopt.arrays import Array
+from pseudoopt.atoms.arithmetic import Divide
+from pseudoopt.checker import duality, paths, tangents
+from pseudoopt.checker.feasibility import CheckedPoint, Fit, checked_point, fit
+from pseudoopt.checker.stationarity import is_stationary
+from pseudoopt.checker.witnesses import (
+    Approach,
+    Claim,
+    DualPoint,
+    Range,
+    Ray,
+    Stationary,
+    Tangent,
+    Vertices,
+    Witness,
+)
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.forms.form import Form
+
+_KEPT_POINTS = 6
+_SOON_ZERO = 1e-2  # of the floor: a search goes on until it is well inside that
+
+
+class Evidence(enum.Enum):
+    NONE = ""
+    TANGENT = "a tangent"
+    DUAL_POINT = "a dual point"
+    RANGE = "a range"
+    VERTICES = "a comparison of the vertices"
+    RAY = "a ray"
+    APPROACH = "a path to the edge of a domain"
+    STATIONARITY = "stationarity"
+
+
+class Ruling(enum.Enum):
+    """What is proved about the model as a whole."""
+
+    OPEN = enum.auto()
+    EMPTY = enum.auto()
+    UNDEFINED = enum.auto()  # wherever the constraints hold
+    UNBOUNDED = enum.auto()
+
+
+class Incumbent:
+    """`point` and `core_bound` are about the proved constraints, and `answer` about all of them."""
+
+    def __init__(self, instance: Instance, tol: float) -> None:
+        self.tol, self.bound, self.evidence = tol, -math.inf, Evidence.NONE
+        self.ruling, self.is_unattained = Ruling.OPEN, False
+        self._points: list[CheckedPoint] = []
+        self._adopt(instance)
+
+    def _adopt(self, instance: Instance) -> None:
+        self.instance, self.core_bound, self._never_reached = instance, -math.inf, -math.inf
+        self.point: CheckedPoint | None = None
+        self.answer: CheckedPoint | None = None
+        self._blurred: CheckedPoint | None = None
+        self._stationary: tuple[CheckedPoint, bool] | None = None
+        if instance.region.is_plainly_empty:
+            self.ruling, self.evidence = Ruling.EMPTY, Evidence.RANGE
+
+    def move_to(self, instance: Instance) -> None:
+        """Go on with the same model in other coordinates. The points are checked again there."""
+        points = [self.instance.to_user(p.x) for p in (*self._points, self._blurred) if p]
+        self._adopt(instance)
+        self._points = []
+        for x in points:
+            self.offer_point(instance.from_user(x))
+
+    def share_proofs(self, other: Incumbent) -> None:
+        """Take what was proved in another search of the same model, but none of its points."""
+        if other.bound > self.bound or other.ruling is not Ruling.OPEN:
+            self.bound, self.evidence, self.ruling = other.bound, other.evidence, other.ruling
+        if other.instance is self.instance:
+            self.core_bound = max(self.core_bound, other.core_bound)
+        self.is_unattained |= other.is_unattained
+        self._rank()
+
+    def share_stationarity(self, other: Incumbent) -> None:
+        """An answer within the tolerance of another's stationary one is worth as much."""
+        mine, theirs = self.answer, other.answer
+        if (
+            mine
+            and theirs
+            and mine.value
+            <= theirs.value
+            + self.tol * abs(theirs.value)
+            + tolerances.ZERO_CAP * (not theirs.value)
+        ):
+            self._stationary = mine, other.is_stationary(firmly=True)
+
+    def offer_point(self, x: Array) -> CheckedPoint | None:
+        """The checked point, if it meets the proved constraints."""
+        point = checked_point(self.instance, x)
+        if point is not None and point.fit is Fit.BLURRED:
+            self._blurred = self._best([p for p in (self._blurred, point) if p and p.meets_all])
+            return None
+        if point is not None:
+            self._points.append(point)
+            self._rank()
+        return point
+
+    def final_answer(self) -> CheckedPoint | None:
+        """A blurred point will do if it alone closes the gap, once another has shown feasibility."""
+        answer, far = self.answer, self._blurred
+        is_needed = answer is not None and not self.is_within_tolerance(answer)
+        return far if far and is_needed and self.is_within_tolerance(far) else answer
+
+    def _rank(self) -> None:
+        # A point below the bound owes its value to its violation.
+        floor = self.bound - self.tol * abs(self.bound) - tolerances.ZERO_CAP
+        sound = [p for p in self._points if p.fit is Fit.EXACT or p.value >= floor] or self._points
+        self.point, self.answer = self._best(sound), self._best([p for p in sound if p.meets_all])
+        if len(self._points) > _KEPT_POINTS:
+            exact = self._best([p for p in self._points if p.fit is Fit.EXACT and p.meets_all])
+            kept = {id(p): p for p in (exact, self.answer, self.point) if p is not None}
+            self._points = list(kept.values())
+
+    def _best(self, points: list[CheckedPoint]) -> CheckedPoint | None:
+        """Of points that all but tie, the more exactly feasible, and else the later."""
+        best = None
+        for point in points:
+            if best is not None:
+                has_cores = not math.isnan(point.core + best.core)
+                new, old = (point.core, best.core) if has_cores else (point.value, best.value)
+                tie = 0.01 * self.tol * (point.fit - best.fit) or tolerances.CANCELLATION
+                if new > old + tie * abs(old):
+                    continue
+            best = point
+        return best
+
+    def is_nearly_feasible(self, x: Array) -> bool:
+        """Whether `x` meets the convex conditions, though it may be on the edge of a domain."""
+        conditions = [c for c in self.instance.programs.conditions if c.form.is_affine]
+        return bool(fit(self.instance, x, conditions))
+
+    def offer(self, witness: Witness) -> bool:
+        """Whether the witness proves anything."""
+        instance, x = self.instance, None if self.point is None else self.point.x
+        match witness:
+            case DualPoint(Claim.CONFLICT | Claim.EDGE):
+                ruling = Ruling.EMPTY if witness.claim is Claim.CONFLICT else Ruling.UNDEFINED
+                return duality.proves_empty(instance, witness) and self._rule(
+                    ruling, Evidence.DUAL_POINT
+                )
+            case DualPoint():
+                bound = duality.dual_bound(instance, witness, x)
+                self._never_reached = max(self._never_reached, bound.never_reached)
+                return self._raise_bound(bound.value, Evidence.DUAL_POINT)
+            case Tangent():
+                least = tangents.tangent_bound(instance, witness, is_feasible=witness.x is x)
+                return self._raise_bound(least, Evidence.TANGENT)
+            case Range() if instance.goal.kind is not Kind.UNPROVED:
+                core = instance.goal.core
+                forms = (
+                    [core, instance.facts.disciplined(core)]
+                    if any(isinstance(n.atom, Divide) for n in core.terms)
+                    else [core]
+                )
+                least = max(float(instance.facts.range(form).lo[0]) for form in forms)
+                return self._raise_bound(least, Evidence.RANGE)
+            case Vertices():
+                return self._raise_bound(tangents.vertex_bound(instance), Evidence.VERTICES)
+            case Ray():
+                return self._follow(witness)
+            case Approach():
+                is_proved = paths.falls_without_end_at(instance, witness)
+                return is_proved and self._rule(Ruling.UNBOUNDED, Evidence.APPROACH)
+            case Stationary():
+                return self._test_stationarity(witness)
+        return False
+
+    def _rule(self, ruling: Ruling, evidence: Evidence) -> bool:
+        self.ruling, self.evidence = ruling, evidence
+        return True
+
+    def _raise_bound(self, least: float, evidence: Evidence) -> bool:
+        if not least < math.inf:
+            return False
+        self.core_bound = max(self.core_bound, least)
+        if (
+            bound := float(self.instance.goal.outer(least))
+        ) > self.bound and self.ruling is Ruling.OPEN:
+            self.bound, self.evidence = bound, evidence if least > -math.inf else Evidence.RANGE
+            self._rank()
+        return least > -math.inf
+
+    def _follow(self, ray: Ray) -> bool:
+        limit = paths.limit_along(self.instance, ray)
+        if limit is None:
+            return False
+        if limit.value == -math.inf:
+            return self._rule(Ruling.UNBOUNDED, Evidence.RAY)
+        is_at_level = limit.core <= self._never_reached + tolerances.CANCELLATION * abs(limit.core)
+        is_proved = self.instance.goal.kind is not Kind.UNPROVED
+        self.is_unattained |= is_proved and (limit.falls_from_every_point or is_at_level)
+        return self.is_unattained
+
+    def local_objective(self) -> Form:
+        """What stationarity is about: the core, unless the answer lies outside its domain."""
+        has_core = self.answer is not None and not math.isnan(self.answer.core)
+        return self.instance.goal.core if has_core else self.instance.objective
+
+    def _test_stationarity(self, witness: Stationary) -> bool:
+        if self.answer is None:
+            return False
+        instance = self.instance
+        objective = instance.objective if witness.as_written else self.local_objective()
+        tested = instance, objective, instance.at(self.answer.x), witness.multipliers
+        if not is_stationary(*tested):
+            return False
+        # On a plateau the gradient is zero by underflow, which a convex function alone forgives.
+        is_firm = (
+            instance.is_assumed
+            and not witness.as_written
+            and is_stationary(
+                *tested,
+                tolerances.ASSUMED_STATIONARITY,
+                may_be_flat=instance.goal.kind is Kind.CONVEX,
+            )
+        )
+        self._stationary = self.answer, is_firm
+        return True
+
+    def is_stationary(self, firmly: bool = False) -> bool:
+        if self._stationary is None or self._stationary[0] is not self.answer:
+            return False
+        return self._stationary[1] or not firmly
+
+    def allowance(self, core: float) -> float:
+        """How far below a value of the core its bound may lie."""
+        return self.instance.goal.outer.allowance(core, self.tol)
+
+    def margin(self, point: CheckedPoint) -> float:
+        """The same at a point, but never less than what an optimum at zero can be proved to."""
+        floor = self.core_floor(point) if abs(point.core) < 1e-4 else 0.0
+        return max(self.allowance(point.core), 0.3 * floor, 1e-300)
+
+    def is_closed(self) -> bool:
+        """Whether a search over the proved constraints has nothing left to gain."""
+        point = self.point
+        if self.ruling is not Ruling.OPEN or point is None:
+            return self.ruling is not Ruling.OPEN
+        if not self.is_within_tolerance(point):
+            return abs(point.value) + abs(self.bound) <= _SOON_ZERO * self.zero_floor(point)
+        # The core's own gap too, so that a large constant cannot excuse a poor point.
+        gap = point.core - self.core_bound
+        return (
+            not gap > self.tol * abs(point.core)
+            or self.is_unattained
+            or gap <= self.core_floor(point)
+        )
+
+    def core_floor(self, point: CheckedPoint) -> float:
+        """A gap in the core that is as good as zero."""
+        return _SOON_ZERO * self._floor_of(self.instance.goal.core, point)
+
+    def is_within_tolerance(self, point: CheckedPoint) -> bool:
+        return abs(point.value - self.bound) <= self.tol * abs(point.value)
+
+    def zero_floor(self, point: CheckedPoint) -> float:
+        """The size below which the value and the bound count as zero, if the optimum can be zero."""
+        if max(abs(self.bound), abs(point.value)) > tolerances.ZERO_CAP:
+            return 0.0
+        instance = self.instance
+        grain = float(instance.at(point.x).spread(instance.objective, 4 * instance.grain)[0])
+        floor = min(self._floor_of(instance.objective, point) + grain, tolerances.ZERO_CAP)
+        return floor if self.bound <= grain else 0.0
+
+    def _floor_of(self, form: Form, point: CheckedPoint) -> float:
+        instance = self.instance
+        sizes = instance.sizes
+        # A unit from the point, and from the origin: far along an asymptote nothing changes.
+        probes = (np.clip(x + sizes, *instance.programs.bounds) for x in (point.x, 0 * sizes))
+        unknowns = instance.graph.unknowns
+        spreads = [Snapshot(unknowns, x, keeps_inside=True).spread(form, sizes)[0] for x in probes]
+        # On an asymptote, the point would blur before the value came any nearer.
+        share = tolerances.ZERO_CAP if self.is_unattained else tolerances.ZERO_SHARE
+        return min(share * float(np.nan_to_num(spreads).max()), tolerances.ZERO_CAP)

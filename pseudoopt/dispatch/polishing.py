@@ -1,0 +1,318 @@
+"""Newton steps on a set of multipliers, until the slope that they leave is only rounding.
+
+A step moves the points where the tangents are taken, the slopes at kinks and the prices, each
+by as little as it can and in proportion to its room. It never needs a feasible point.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.linalg
+
+from pseudoopt.arrays import EPS, Array, filled, largest, product
+from pseudoopt.atoms.atom import Smoothness
+from pseudoopt.budget import Budget
+from pseudoopt.checker.minorant import Minorant, Plane
+from pseudoopt.compiler.convex import ConvexProgram, Multipliers, Support
+from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.forms.form import Form, Node
+
+_MAX_STEPS, _STEPS_BEFORE_FLATTENING = 8, 3
+_FACTORISED_FIRST, _MAX_FACTORISED = 400, 3000  # columns
+_NUMBERS_AT_ONCE = 4_000_000
+_VANISHED = 1e-6  # a number that one step shrinks to this share was meant to be zero
+
+
+def polished(
+    program: ConvexProgram,
+    multipliers: Multipliers,
+    x: Array,
+    sizes: Array,
+    budget: Budget,
+    active: Sequence[Array] | None = None,
+) -> Iterator[Multipliers]:
+    """`x` is near the answer. `active` marks the rows whose prices are yet to be found."""
+    is_open, solve, previous = np.zeros(x.size, dtype=bool), None, np.inf
+    for count in range(_MAX_STEPS):
+        budget.check_time()
+        plane = Minorant(program, multipliers)
+        if not np.isfinite(plane.constant + plane.slope.sum()):
+            return
+        if (
+            count >= _STEPS_BEFORE_FLATTENING
+            and (flattened := _flattened(plane, 40.0 ** (count - 8.5))) is not None
+        ):
+            plane, solve = Minorant(program, flattened), None
+        is_fresh = active is not None and not count
+        was_open, is_open = is_open, is_open | ~_is_held_by_bound(plane, x, sizes, is_fresh)
+        if program.denominator is not None and not is_fresh:
+            plane = Minorant(program, _at_best_level(plane, x, sizes, is_open))
+        multipliers = plane.multipliers
+        if not is_fresh:
+            yield multipliers
+        columns = np.flatnonzero(is_open)
+        residual = plane.slope[columns]
+        if count and (np.abs(residual) <= EPS * plane.slope_terms[columns]).all():
+            return
+        if not residual.any():
+            continue
+        step = _Step(plane, np.maximum(sizes, np.abs(x)), columns, active if is_fresh else None)
+        error = largest(residual * sizes[columns])
+        is_quick = error < 1e-3 * previous and columns.size > 100 and active is None
+        if solve is None or not is_quick or not np.array_equal(is_open, was_open):
+            solve = step.solver(budget)
+        if not np.isfinite(move := solve(-residual)).all():
+            return
+        multipliers, previous = step.taken(move), error
+
+
+def _is_held_by_bound(plane: Minorant, x: Array, sizes: Array, of_either_sign: bool) -> Array:
+    """Where `x` is on a bound that takes up the slope."""
+    (lo, hi), slope = plane.program.box, plane.slope
+    if of_either_sign:
+        return (x <= lo) | (x >= hi)
+    push = np.abs(slope) * sizes / (largest(plane.slope_terms * sizes) or 1.0)
+    room = np.where(slope > 0, x - lo, np.where(slope < 0, hi - x, np.minimum(x - lo, hi - x)))
+    scale = max(largest(x / sizes), 1.0) if plane.program.denominator is not None else 1.0
+    return room <= np.clip(push, 1e-9, 1e-4) * sizes * scale
+
+
+def _at_best_level(plane: Minorant, x: Array, sizes: Array, is_open: Array) -> Multipliers:
+    """Dinkelbach's step: the level at which the Lagrangian of a ratio is zero at the answer."""
+    program, slope = plane.program, plane.slope
+    assert program.denominator is not None
+    ends = np.where(slope > 0, *program.box)
+    held = float(np.where(is_open | (slope == 0), 0.0, slope * ends).sum())
+    # A point at infinity is a direction, to which constants add nothing.
+    constant = 0.0 if largest(x / sizes) > 1e9 else plane.constant + held
+    value = constant + float(slope[is_open] @ x[is_open])
+    denominator = Snapshot(program.graph.unknowns, x, keeps_inside=True).scalar(program.denominator)
+    is_real = abs(value) > 4 * EPS * plane.constant_terms * bool(constant)
+    change = value / denominator if denominator > 0 and is_real else 0.0
+    return replace(plane.multipliers, level=plane.multipliers.level + change)
+
+
+def _flattened(plane: Minorant, share: float) -> Multipliers | None:
+    """With the terms that are all but at the end of their range put there, as on an asymptote."""
+    supports, negligible = dict(plane.multipliers.supports), share * max(plane.constant_terms, 1e-3)
+    has_changed = False
+    for node, own in plane.planes.items():
+        if not node.atom.is_rowwise or node.atom.smoothness is Smoothness.KINKED:
+            continue
+        weights, ends = plane.weights[node], node.atom.bounds(plane.program.ranges[node])
+        end = np.where(weights > 0, *(filled(side, node.size) for side in ends))
+        is_near = own.is_tangent & (np.abs(weights * (own.value - end)) <= negligible)
+        if is_near.any():
+            was_flat, has_changed = supports[node].is_flat, True
+            supports[node] = supports[node]._replace(
+                is_flat=is_near if was_flat is None else is_near | was_flat
+            )
+    return replace(plane.multipliers, supports=supports) if has_changed else None
+
+
+class _Step:
+    """The symmetric map from a move of the unknowns to the change that it brings to the slope."""
+
+    def __init__(
+        self, plane: Minorant, sizes: Array, columns: Array, active: Sequence[Array] | None
+    ) -> None:
+        program, multipliers = plane.program, plane.multipliers
+        self._plane, self._columns, self._sizes = plane, columns, sizes
+        self._jacobians = {
+            node: node.atom.jacobians(np.zeros(node.size), np.zeros(node.args[0].size))[0]
+            for node in program.nodes
+            if node.atom.is_linear
+        }
+        scale = largest(plane.slope_terms * sizes) or 1.0
+        self._ease = 1e3 / scale  # of moving a price, as against the point of a tangent
+        self._forms = [program.objective, *(condition.form for condition in program.conditions)]
+        self._rooms = [multipliers.weights * (program.objective.size > 1), *multipliers.prices]
+        if program.denominator is not None:
+            # The level moves only where nothing else can, as along a line of equal answers.
+            self._forms.append(program.denominator)
+            self._rooms.append(np.array([1e-5 * abs(multipliers.level)]))
+        is_free = [condition.equality for condition in program.conditions]
+        if active is not None or any(is_free):
+            probe = (
+                np.random.default_rng(0).standard_normal((columns.size, 3)) * sizes[columns, None]
+            )
+            moves = self._forward(probe)[0]
+            for index, rows in enumerate(is_free if active is None else active, 1):
+                norms = np.linalg.norm(_moved(self._forms[index], moves, 3), axis=1)
+                natural = np.where(norms > 1e-9 * norms.max(), scale / norms, 0.0)
+                self._rooms[index] = np.where(rows, natural, self._rooms[index])
+
+    def _forward(self, directions: Array) -> tuple[dict[Node, Array], dict[Node, list[Array]]]:
+        """How each node moves, and how its arguments do."""
+        program, count = self._plane.program, directions.shape[1]
+        whole = np.zeros((self._sizes.size, count))
+        whole[self._columns] = directions
+        moves, of_arguments = {program.graph.unknowns: whole}, {}
+        for node in program.nodes:
+            inner = of_arguments[node] = [_moved(arg, moves, count) for arg in node.args]
+            if node.atom.is_linear:
+                moves[node] = (
+                    product(self._jacobians[node], inner[0])
+                    if isinstance(self._jacobians[node], np.ndarray)
+                    else self._jacobians[node] @ inner[0]
+                )
+            elif node.atom.is_rowwise:
+                pairs = zip(self._plane.planes[node].slopes, inner, strict=True)
+                moves[node] = sum(
+                    np.einsum("rw,rwk->rk", s, m.reshape(*s.shape, count)) for s, m in pairs
+                )
+            else:
+                moves[node] = sum(map(np.matmul, self._plane.planes[node].slopes, inner))
+        return moves, of_arguments
+
+    def _price_changes(self, moves: dict[Node, Array], count: int) -> list[Array]:
+        return [
+            (self._ease * room**2)[:, None] * _moved(form, moves, count)
+            for form, room in zip(self._forms, self._rooms, strict=True)
+        ]
+
+    def _kink_changes(self, own: Plane, move: Array) -> Array:
+        """The change in weight × slope, in the rows that are at a kink."""
+        atom, slopes = own.node.atom, own.slopes[0]
+        room = np.where(own.is_kink[:, None], atom.slope_room(slopes), 0.0)
+        stiffness = (self._ease * (self._plane.weights[own.node][:, None] * room) ** 2)[..., None]
+        move = move.reshape(*slopes.shape, -1)
+        if atom.has_fixed_slope_sum:
+            total = stiffness.sum(axis=1, keepdims=True)
+            move = move - (stiffness * move).sum(axis=1, keepdims=True) / np.where(
+                total > 0, total, 1.0
+            )
+        return (stiffness * move).reshape(slopes.size, -1)
+
+    def times(self, directions: Array) -> Array:
+        plane, count = self._plane, directions.shape[1]
+        moves, of_arguments = self._forward(directions)
+        changes: dict[Node, Array] = {}
+
+        def push(form: Form, change: Array) -> None:
+            for node, coefficient in form.terms.items():
+                coefficient.add_transposed(
+                    change, changes.setdefault(node, np.zeros((node.size, count)))
+                )
+
+        for form, change in zip(self._forms, self._price_changes(moves, count), strict=True):
+            push(form, change)
+        for node in reversed(plane.program.nodes):
+            change = changes.get(node, np.zeros((node.size, count)))
+            if node.atom.is_linear:
+                push(node.args[0], self._jacobians[node].T @ change)
+                continue
+            own = plane.planes[node]
+            if node.atom.is_rowwise:
+                parts = [(s[..., None] * change[:, None]).reshape(-1, count) for s in own.slopes]
+            else:
+                parts = [slope.T @ change for slope in own.slopes]
+            if own.is_kink.any():
+                parts[0] = parts[0] + self._kink_changes(own, of_arguments[node][0])
+            if own.is_tangent.any() and node.atom.smoothness is not Smoothness.KINKED:
+                weights = plane.weights[node] * own.is_tangent
+                weights = weights[0] if node.size == 1 and node.atom.is_rowwise else weights
+                bends = node.atom.hessian_product(weights, own.memo, own.at, of_arguments[node])
+                parts = [
+                    p + np.nan_to_num(b, posinf=0.0, neginf=0.0)
+                    for p, b in zip(parts, bends, strict=True)
+                ]
+            for arg, part in zip(node.args, parts, strict=True):
+                push(arg, part)
+        unknowns = plane.program.graph.unknowns
+        return changes[unknowns][self._columns] if unknowns in changes else 0 * directions
+
+    def solver(self, budget: Budget) -> Callable[[Array], Array]:
+        size, factorised = self._columns.size, list[Callable[[Array], Array]]()
+
+        def solve(target: Array) -> Array:
+            if size > _FACTORISED_FIRST and not factorised:
+                move, has_converged = self._by_conjugate_gradients(target, budget)
+                if has_converged or size > _MAX_FACTORISED:
+                    return move
+            if not factorised:
+                factorised.append(self._factorised(budget))
+            return factorised[0](target)
+
+        return solve
+
+    def _factorised(self, budget: Budget) -> Callable[[Array], Array]:
+        size, parts = self._columns.size, []
+        numbers = self._sizes.size + sum(
+            arg.size for node in self._plane.program.nodes for arg in node.args
+        )
+        chunk = max(_NUMBERS_AT_ONCE // (numbers + sum(form.size for form in self._forms)), 1)
+        for first in range(0, size, chunk):
+            budget.check_time()
+            parts.append(self.times(np.eye(size, min(chunk, size - first), -first)))
+        matrix = np.nan_to_num(np.hstack(parts), posinf=0.0, neginf=0.0)
+        diagonal = matrix.diagonal()
+        scale = np.where(diagonal > 1e-290, 1 / np.sqrt(np.abs(diagonal)), 0.0)
+        matrix = (matrix + matrix.T) / 2 * scale * scale[:, None]
+        for shift in (1e-13, 1e-10, 1e-6):
+            factor, failed = scipy.linalg.lapack.dpotrf(matrix + shift * np.eye(size), lower=True)
+            if not failed:
+                return lambda b: (
+                    scale * scipy.linalg.lapack.dpotrs(factor, scale * b, lower=True)[0]
+                )
+        return lambda b: b * np.nan
+
+    def _by_conjugate_gradients(self, target: Array, budget: Budget) -> tuple[Array, bool]:
+        size, sizes = target.size, self._sizes[self._columns]
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (size, 4))
+        norms = np.linalg.norm(self.times(signs * sizes[:, None]), axis=1) / sizes
+        scale = np.where(norms > 0, 1 / np.sqrt(norms), 0.0)
+
+        def times(v: Array) -> Array:
+            budget.check_time()
+            return scale * self.times((scale * v.ravel())[:, None])[:, 0] + 1e-14 * v.ravel()
+
+        operator = scipy.sparse.linalg.LinearOperator((size, size), times, dtype=float)
+        limit = size // 4 if size <= _MAX_FACTORISED else 1000
+        move, failed = scipy.sparse.linalg.cg(operator, scale * target, rtol=1e-7, maxiter=limit)
+        return scale * move, not failed
+
+    def taken(self, move: Array) -> Multipliers:
+        plane, (moves, of_arguments) = self._plane, self._forward(move[:, None])
+        old, conditions = plane.multipliers, plane.program.conditions
+        changes = [change[:, 0] for change in self._price_changes(moves, 1)]
+        weights, *prices = map(_plus, [old.weights, *old.prices], changes)
+        level = old.level if plane.program.denominator is None else old.level - changes[-1][0]
+        prices = [
+            p if c.equality else np.maximum(p, 0.0) for p, c in zip(prices, conditions, strict=True)
+        ]
+        supports = {
+            node: self._moved_support(own, old.supports[node], of_arguments[node])
+            for node, own in plane.planes.items()
+        }
+        return Multipliers(np.maximum(weights, 0.0), prices, supports, level)
+
+    def _moved_support(self, own: Plane, support: Support, moves: list[Array]) -> Support:
+        atom, points = own.node.atom, []
+        if atom.smoothness is not Smoothness.KINKED:
+            for index, (at, move) in enumerate(zip(own.at, moves, strict=True)):
+                moved = _plus(at, move.reshape(np.shape(at)))
+                if atom.domains and atom.domains[index]:
+                    moved = np.maximum(moved, atom.domain_start + 0.01 * (at - atom.domain_start))
+                points.append(moved)
+            support = support._replace(at=tuple(points))
+        if not own.is_kink.any():
+            return support
+        weights = self._plane.weights[own.node][:, None]
+        change = self._kink_changes(own, moves[0]).reshape(own.slopes[0].shape) / weights
+        slopes = np.where(own.is_kink[:, None], _plus(own.slopes[0], change), support.slopes)
+        return support._replace(slopes=slopes)
+
+
+def _plus(old: Array, change: Array) -> Array:
+    new = old + change
+    return np.where(np.abs(new) <= _VANISHED * np.abs(old), 0.0, new)
+
+
+def _moved(form: Form, moves: dict[Node, Array], count: int) -> Array:
+    parts = [coefficient.apply(moves[node]) for node, coefficient in form.terms.items()]
+    return sum(parts[1:], parts[0]) if parts else np.zeros((form.size, count))

@@ -1,0 +1,75 @@
+"""What a route is given."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from operator import mul
+
+from pseudoopt.analysis.instance import Instance
+from pseudoopt.arrays import Array
+from pseudoopt.budget import Budget
+from pseudoopt.checker.incumbent import Incumbent
+from pseudoopt.dispatch.model import Model
+from pseudoopt.dispatch.settings import Settings
+from pseudoopt.methods.loop import Iteration, Loop
+
+
+class Search:
+    """One solve: its instance, its limits, its incumbent, and the hints that routes leave."""
+
+    def __init__(
+        self, model: Model, instance: Instance, settings: Settings, budget: Budget
+    ) -> None:
+        self.model, self.settings, self.budget = model, settings, budget
+        self.incumbent = incumbent = Incumbent(instance, settings.tol)
+        callback = settings.callback
+
+        def in_user_terms(iteration: Iteration) -> object:
+            return callback and callback(
+                iteration._replace(x=incumbent.instance.to_user(iteration.x))
+            )
+
+        self.loop = Loop(budget, callback and in_user_terms, settings.verbose)
+        self.methods: list[str] = []  # those that ran, in order
+        self.evaluations = 0
+        self.trouble = ""  # what last went wrong, for the message
+        given = model.given_start() if settings.warm_start else None
+        self.hint = None if given is None else instance.from_user(given)
+        self._forget_hints()
+
+    def _forget_hints(self) -> None:
+        self.inside: Array | None = None  # a point of the region inside every domain
+        self.nearest: Array | None = None  # a solver's last point, feasible or not
+        self.directions: list[Array] = []  # in which the objective seemed to fall without end
+        self.may_run_off = False  # whether a bound was proved at an asymptote
+
+    @property
+    def instance(self) -> Instance:
+        return self.incumbent.instance
+
+    def move_to(self, instance: Instance) -> None:
+        self.incumbent.move_to(instance)
+        self._forget_hints()
+        self.hint = None if self.incumbent.point is None else self.incumbent.point.x
+
+    def aside(self, tol: float) -> Search:
+        """A silent automatic search of the same instance, under the same deadline."""
+        settings = replace(
+            self.settings, method="auto", options={}, tol=tol, callback=None, verbose=False
+        )
+        return Search(self.model, self.instance, settings, self.budget.without_iteration_limit())
+
+    def begin(self, method: str) -> None:
+        """Note that a method starts to minimise the core."""
+        outer, sense = self.instance.goal.outer, self.instance.goal.sense
+        self.loop.shown = (lambda v: sense * outer(v)) if outer.stages else partial(mul, sense)
+        if method not in self.methods:
+            self.methods.append(method)
+
+    def record(self, x: Array, step: float) -> None:
+        """One iteration of a method that solves convex programs."""
+        point = self.incumbent.point
+        value = float("nan") if point is None else point.core
+        self.evaluations += 1
+        self.loop.record(x, value, step, value - self.incumbent.core_bound)

@@ -1,0 +1,53 @@
+"""Every tolerance on which a status, a bound or a dual rests, with its reason.
+
+Numbers that only steer a search live beside that search, since they cannot make a claim false.
+"""
+
+import numpy as np
+
+from pseudoopt.arrays import EPS
+
+# The error of a computed sum, as a share of its absolute terms. It is taken off every bound.
+ROUNDING = 2 * EPS
+
+# A far origin is subtracted in extended precision, where the platform has it. What is left is this
+# share of the spacing of the numbers there.
+SHIFT_ROUNDING = float(np.finfo(np.longdouble).eps) / EPS
+
+# A sum this small beside its terms is zero for data that differ in their last digits (Oettli and
+# Prager). It leaves room for long sums, and for multipliers that are themselves rounded.
+CANCELLATION = 32 * EPS
+
+# A slope that is called rounding may hide no more than this share of the objective's own slopes.
+# Otherwise huge multipliers that cancel could excuse any residual.
+HIDDEN_SLOPE = 1e-10
+
+# Nor may it cost more than this share of the bound. Far enough out, rounding hides any fall.
+HIDDEN_FALL = 1e-6
+
+# A proof of emptiness has no point that gives it a size, so it must clear what rounding could hide
+# at the model's own sizes by this factor.
+EMPTINESS_MARGIN = 1e6
+
+# A constraint may be broken by this share of what a move of one unit changes it by. Interior-point
+# solvers and iterative projections stop about here.
+FEASIBILITY = 1e-8
+
+# Far enough out, any constraint holds to within rounding. A point is blurred once rounding could
+# hide this share of what a move of one unit changes a row by, and then shows no set to be nonempty.
+BLUR = 1e-6
+
+# An optimum at zero has no relative gap. The value and the bound must then both lie within this
+# share of what a move of one unit changes the objective by ...
+ZERO_SHARE = 1e-10
+# ... and never beyond this, so that a poor guess at the units cannot widen it.
+ZERO_CAP = 2e-8
+
+# A slope counts as zero if it is this share of its terms, or vanishes within this share of a unit.
+STATIONARITY = (
+    1e-4  # for `stationary`, and for duals: a value right to 1e-8 fixes the point to this
+)
+ASSUMED_STATIONARITY = 1e-7  # for `optimal_assumed` with no bound, which rests on nothing else
+
+# An argument of ceil, floor, sign or length this near a jump is on it: x / 10 * 10 need not be x.
+JUMP = 64 * EPS
