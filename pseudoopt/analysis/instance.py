@@ -38,7 +38,7 @@ class Instance:
     built: dict[Any, Any] = field(default_factory=dict, init=False)  # programs, by their claim
 
     def restrict(self, box: Interval | None = None, rows: Sequence[Requirement] = ()) -> Instance:
-        """The same model on a part of its set, analysed afresh, since more may be provable there."""
+        """The same model on a part of its set, analysed afresh. More may be provable there."""
         region, requirements = self.region, [*self.requirements, *rows]
         bounds = region.own_bounds if box is None else region.own_bounds.meet(*box)
         part = Region(self.graph, bounds, requirements, self.objective, region.prover, self.grain)

@@ -214,7 +214,7 @@ def _impossible(rows: Array) -> Rewritten:
 
 
 def _never_reaches_zero(facts: Facts, form: Form) -> bool:
-    """Whether some row is an exponential or a reciprocal, added to terms that are never negative."""
+    """Whether some row is an exponential or a reciprocal, plus terms that are never negative."""
     strict = [node for node in form.terms if node.atom and node.atom.is_positive]
     if not strict:
         return False

@@ -60,15 +60,20 @@ class Programs:
         extra: Sequence[Condition] = (),
         conditions: Sequence[Condition] | None = None,
     ) -> ConvexProgram:
-        """`extra` conditions are added to the region's own, or to `conditions` if those are given."""
+        """`extra` conditions are added to the region's own, or to `conditions` if given."""
         listed = [*(self.conditions if conditions is None else conditions)]
         listed += [Condition(self.rewritten(form), equality) for form, equality in extra]
         level_sign = 0
         if denominator is not None and not denominator.is_affine:
             level_sign = 1 if self.facts.is_convex(denominator, -1) else -1
-        parts = self.rewritten(objective), denominator and self.rewritten(denominator)
+        objective, denominator = (
+            self.rewritten(objective),
+            denominator and self.rewritten(denominator),
+        )
         known = self._ranges, frozenset(self._trusted), self.box
-        return ConvexProgram(self.graph, self.bounds, listed, *parts, *known, level_sign)
+        return ConvexProgram(
+            self.graph, self.bounds, listed, objective, denominator, *known, level_sign
+        )
 
     def rewritten(self, form: Form, facts: Facts | None = None) -> Form:
         """An equal form, with every identity that the analyser used applied at every depth."""

@@ -171,7 +171,7 @@ class Atom:
         raise NotImplementedError(f"{self.name} has no conic form")
 
     def subgradient(self, slopes: Array) -> Array:
-        """For an atom of degree one with kinks: in each row, a subgradient at zero near `slopes`."""
+        """For a kinked atom of degree one: in each row, a subgradient at zero near `slopes`."""
         return np.full(slopes.shape, np.nan)
 
     def slope_room(self, slopes: Array) -> Array:

@@ -113,7 +113,7 @@ class Incumbent:
         return point
 
     def final_answer(self) -> CheckedPoint | None:
-        """A blurred point will do if it alone closes the gap, once another has shown feasibility."""
+        """A blurred point will do if it alone closes the gap, and another is feasible."""
         answer, far = self.answer, self._blurred
         is_needed = answer is not None and not self.is_within_tolerance(answer)
         return far if far and is_needed and self.is_within_tolerance(far) else answer
@@ -271,7 +271,7 @@ class Incumbent:
         return abs(point.value - self.bound) <= self.tol * abs(point.value)
 
     def zero_floor(self, point: CheckedPoint) -> float:
-        """The size below which the value and the bound count as zero, if the optimum can be zero."""
+        """The size below which the value and the bound count as zero, if the optimum can be."""
         if max(abs(self.bound), abs(point.value)) > tolerances.ZERO_CAP:
             return 0.0
         instance = self.instance

@@ -71,10 +71,10 @@ class Path:
                 row, column, weight = (part[weight != 0] for part in (row, column, weight))
                 order, lead = self._nodes[node]
                 terms.append((row, order[column], weight * lead[column]))
-        return Growth.total(*map(np.concatenate, zip(*terms, strict=True)), form.size)
+        return Growth.total(form.size, *map(np.concatenate, zip(*terms, strict=True)))
 
     def trends(self, form: Form) -> tuple[Array, Array]:
-        """The least and the greatest sign of the slope along the direction, at any feasible point."""
+        """The least and the greatest sign of the slope along the direction, on the whole set."""
         facts, known = self._instance.facts, dict[Node, tuple[Array, Array]]()
 
         def of_sum(part: Form) -> tuple[Array, Array]:
@@ -90,7 +90,7 @@ class Path:
                         [*least, np.minimum(*ends)],
                         [*most, np.maximum(*ends)],
                     )
-            return _trend_of_sums(*map(np.concatenate, (rows, least, most)), part.size)
+            return _trend_of_sums(part.size, *map(np.concatenate, (rows, least, most)))
 
         for node in nodes_of([form]):
             if node.is_affine:
@@ -110,7 +110,7 @@ class Path:
                 if not (isinstance(node.atom, Unary) and node.atom.is_strict):
                     least, most = np.minimum(least, 0.0), np.maximum(most, 0.0)
                 parts.append((np.arange(arg.size) // (arg.size // node.size), least, most))
-            known[node] = _trend_of_sums(*map(np.concatenate, zip(*parts, strict=True)), node.size)
+            known[node] = _trend_of_sums(node.size, *map(np.concatenate, zip(*parts, strict=True)))
         return of_sum(form)
 
 
@@ -119,7 +119,7 @@ def _without_rounding(here: Snapshot, affine: Form) -> Array:
     return np.where(np.abs(value) <= tolerances.CANCELLATION * here.magnitude(affine), 0.0, value)
 
 
-def _trend_of_sums(row: Array, least: Array, most: Array, size: int) -> tuple[Array, Array]:
+def _trend_of_sums(size: int, row: Array, least: Array, most: Array) -> tuple[Array, Array]:
     def has(chosen: Array) -> Array:
         return np.bincount(row, chosen, size) > 0
 

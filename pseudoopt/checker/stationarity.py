@@ -67,7 +67,7 @@ def is_stationary(
 
 
 def _turn(tape: TapeObjective, x: Array, gradient: Array, moves: Array) -> Array:
-    """How much each entry of the gradient changes on a small move, in a direction with no pattern."""
+    """How much each entry of the gradient changes on a small move with no pattern."""
     move = moves * np.random.default_rng(0).uniform(0.5, 1.0, x.size)
     move[::2] *= -1
     changes = np.abs([tape.at(x + sign * move).gradient - gradient for sign in (1, -1)])

@@ -115,7 +115,7 @@ class Layout:
         return np.arange(top, self._height)
 
     def _row_sums(self, entries: Array) -> Array:
-        return np.bincount(self.row, entries, self._height)
+        return np.bincount(self.row, entries, self._height).astype(float, copy=False)
 
     def _values(self, x: Array) -> Array:
         return self.offset + self._row_sums(self.weight * x[self.column])
@@ -206,7 +206,7 @@ class Layout:
         )
 
     def origin(self) -> Array:
-        """A point near the rows: the equalities, the arguments, and the limits that it would break."""
+        """A point near the rows: the equalities, the arguments, and the limits it would break."""
         role, x = self.role, np.clip(0.0, *self._bounds)
         is_limit = (role == _Role.INEQUALITY) | (role == _Role.BOUND)
         is_held = ~is_limit & (role != _Role.COST) & (role != _Role.MIXED)

@@ -118,7 +118,7 @@ class Lowering:
         form, exact = self._lowered.get(id(node)), self._at_origin
         varying = [arg for arg in node.args if arg.has_variables]
         if not (varying and node.atom.is_linear_in(varying, node.args)):
-            exact[id(node)] = form.offsets().astype(np.longdouble).reshape(node.shape)
+            exact[id(node)] = self.form(node).offsets().astype(np.longdouble).reshape(node.shape)
             return
         values = [
             exact[id(arg)] if arg.has_variables else self._lowered[id(arg)] for arg in node.args

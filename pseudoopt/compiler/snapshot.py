@@ -82,9 +82,11 @@ class Snapshot:
         if atom.is_linear:
             return atom.absolute().value(sizes[0])
         if not atom.is_rowwise:
-            return sum(map(np.matmul, map(np.abs, atom.jacobians(memo, *args)), sizes))
+            return np.sum(
+                [*map(np.matmul, map(np.abs, atom.jacobians(memo, *args)), sizes)], axis=0
+            )
         rates = atom.partial_terms(list(map(np.asarray, atom.partials(memo, *args))), *args)
-        inherited = sum(
+        inherited: Any = sum(
             (np.ravel(rate) * size).reshape(node.size, -1).sum(axis=1)
             for rate, size in zip(rates, sizes, strict=True)
         )

@@ -5,7 +5,7 @@ Each nonlinear node becomes a variable that bounds it from the side on which it 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from pseudoopt.compiler.convex import ConvexProgram, Multipliers, Support
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.cones import Block, Cone, ConeBuilder, Rows
 from pseudoopt.forms.form import Form, Node, nodes_of, substitute
+from pseudoopt.forms.intervals import Interval
 
 _INACTIVE = 1e-3  # an interior-point multiplier this far below its row's slack stands for zero
 _NO_BOUND = 1e12  # sizes; a solver would put its answer on such a bound for no reason
@@ -29,7 +30,7 @@ _FARTHEST = 1e-13  # the scale of a ratio's point at infinity
 
 
 class Frame(NamedTuple):
-    """The unknowns are `centre + sizes·v`. `typical` is a point like the answer, if one is known."""
+    """The unknowns are `centre + sizes·v`. `typical` is a point like the answer, if known."""
 
     sizes: Array
     centre: Array | float = 0.0
@@ -39,8 +40,8 @@ class Frame(NamedTuple):
 class Translation:
     """A ratio becomes one program in t·x and t, after Charnes and Cooper, and Schaible.
 
-    With `depth`, the objective's rows are each divided by their size, or by `row_sizes`, and their largest is
-    minimised but never below −depth.
+    With `depth`, the objective's rows are each divided by their size, or by `row_sizes`, and
+    their largest is minimised but never below −depth.
     """
 
     def __init__(
@@ -58,15 +59,16 @@ class Translation:
         self._columns = {unknowns: (np.arange(size), frame.sizes)}
         self._inlined: dict[Node, Form] = {}
         self._readers: list[tuple[Node, Array, Callable[[Array], Array]]] = []
-        self._squares: list[tuple[Rows, Any]] = []
-        self.objective_unit, self._worst, self._level = 1.0, None, None
+        self._squares: list[tuple[Array, Any]] = []
+        self._worst: Block | None = None
+        self._level: Block | None = None
         lower, upper = ((side - self._centre) / frame.sizes for side in program.bounds)
         lower, upper = (
             np.where(lower < -_NO_BOUND, -np.inf, lower),
             np.where(upper > _NO_BOUND, np.inf, upper),
         )
 
-        objective, squares = program.objective, {}
+        objective, squares = program.objective, dict[Node, Array]()
         if depth is None and program.denominator is None:
             objective, squares = _without_squares(objective)
         forms = [objective, *program.forms()[1:], *(node.args[0] for node in squares)]
@@ -231,7 +233,8 @@ class Translation:
             whole = Rows.joined(parts, places, np.concatenate([part.offset for part in parts]))
         rows = scipy.sparse.csc_array((whole.weight, (whole.row, whole.column)), (height, width))
         rows.eliminate_zeros()
-        linear, curvature = np.bincount(cost.column, cost.weight, width).astype(float), None
+        linear = np.bincount(cost.column, cost.weight, width).astype(float)
+        curvature: Any = None
         self.objective_unit = float(np.linalg.norm(linear))
         if self._squares:
             curvature = sum(scipy.sparse.csc_array(part, (width, width)) for part in self._squares)
@@ -308,15 +311,18 @@ def supports_at(program: ConvexProgram, x: Array) -> dict[Node, Support]:
     }
 
 
-class _Picked:
+class _Picked(Sequence[Interval]):
     """Some rows of the ranges of an elementwise atom's arguments."""
 
     def __init__(self, ranges: Any, rows: Array) -> None:
         self._ranges, self._rows = ranges, rows
 
-    def __getitem__(self, index: int) -> Any:
+    def __len__(self) -> int:
+        return len(self._ranges)
+
+    def __getitem__(self, index: Any) -> Any:
         whole = self._ranges[index]
-        return type(whole)(*(np.ravel(end)[self._rows] for end in whole))
+        return Interval(*(np.ravel(end)[self._rows] for end in whole))
 
 
 def _without_squares(objective: Form) -> tuple[Form, dict[Node, Array]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 import weakref
 from functools import cached_property
 from typing import Any
@@ -53,11 +52,6 @@ class Duals:
                 else [np.zeros(r.form.size) for r in limiting(instance)]
             )
         if prices is None:
-            warnings.warn(
-                "There are no dual values: a slope is infinite at the answer, or no multipliers "
-                "make it stationary. A smaller tol may help.",
-                stacklevel=5,
-            )
             return None
         for requirement, price in zip(limiting(instance), prices, strict=True):
             found.setdefault(id(requirement.constraint), []).append(price + 0.0)

@@ -71,7 +71,7 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
                 "start in the variables' values."
             )
         case "unattained":
-            return "The values settle, but no point reaches their limit: the point runs off to infinity."
+            return "The values settle, but no point reaches their limit: it lies at infinity."
         case "optimal":
             return f"Proved globally optimal, {extent}."
         case "optimal_assumed" if found.evidence.startswith(Evidence.STATIONARITY.value):
@@ -79,7 +79,8 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
         case "optimal_assumed":
             return f"Proved globally optimal, {extent}. The proof rests on your word."
         case "optimal_inaccurate":
-            return f"The proof holds, but {search.trouble or 'rounding stopped the solve'}, leaving a gap of {gap:.1e}."
+            cause = search.trouble or "rounding stopped the solve"
+            return f"The proof holds, but {cause}, leaving a gap of {gap:.1e}."
     note = (
         ""
         if incumbent.is_stationary()

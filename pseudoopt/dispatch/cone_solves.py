@@ -62,8 +62,8 @@ def attempts(
     """Each solver's answer in turn, for as long as the caller is not content."""
     translation = Translation(program, frame, depth, row_sizes)
     for solution in solutions(translation.cone_program, budget, solver):
-        has_point = solution.primal is not None and solution.ending is not Ending.UNBOUNDED
-        x = translation.point(solution.primal) if has_point else None
+        primal = None if solution.ending is Ending.UNBOUNDED else solution.primal
+        x = None if primal is None else translation.point(primal)
         yield Attempt(program, frame, translation, solution, x)
 
 

@@ -38,8 +38,8 @@ class Stage(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """`stages` search the proved constraints, and are repeated in new coordinates up to `rescalings`
-    times. `last` then takes the constraints that were left out."""
+    """`stages` search the proved constraints, and are repeated in new coordinates up to
+    `rescalings` times. `last` then takes the constraints that were left out."""
 
     stages: list[Stage]
     rescalings: int = 0

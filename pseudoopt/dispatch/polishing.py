@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -144,22 +145,19 @@ class _Step:
             for index, rows in enumerate(is_free if active is None else active, 1):
                 norms = np.linalg.norm(_moved(self._forms[index], moves, 3), axis=1)
                 natural = np.where(norms > 1e-9 * norms.max(), scale / norms, 0.0)
-                self._rooms[index] = np.where(rows, natural, self._rooms[index])
+                self._rooms[index] = np.where(np.asarray(rows), natural, self._rooms[index])
 
     def _forward(self, directions: Array) -> tuple[dict[Node, Array], dict[Node, list[Array]]]:
         """How each node moves, and how its arguments do."""
         program, count = self._plane.program, directions.shape[1]
         whole = np.zeros((self._sizes.size, count))
         whole[self._columns] = directions
-        moves, of_arguments = {program.graph.unknowns: whole}, {}
+        moves: dict[Node, Any] = {program.graph.unknowns: whole}
+        of_arguments = {}
         for node in program.nodes:
             inner = of_arguments[node] = [_moved(arg, moves, count) for arg in node.args]
             if node.atom.is_linear:
-                moves[node] = (
-                    product(self._jacobians[node], inner[0])
-                    if isinstance(self._jacobians[node], np.ndarray)
-                    else self._jacobians[node] @ inner[0]
-                )
+                moves[node] = product(self._jacobians[node], inner[0])
             elif node.atom.is_rowwise:
                 pairs = zip(self._plane.planes[node].slopes, inner, strict=True)
                 moves[node] = sum(
@@ -300,7 +298,7 @@ class _Step:
                     moved = np.maximum(moved, atom.domain_start + 0.01 * (at - atom.domain_start))
                 points.append(moved)
             support = support._replace(at=tuple(points))
-        if not own.is_kink.any():
+        if support.slopes is None or not own.is_kink.any():
             return support
         weights = self._plane.weights[own.node][:, None]
         change = self._kink_changes(own, moves[0]).reshape(own.slopes[0].shape) / weights

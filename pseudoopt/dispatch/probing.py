@@ -40,11 +40,8 @@ def better_point(
         if is_endless and offer_direction(search, last - x) is not None:
             return last
     # A descent can overshoot to where all slopes vanish.
-    for share in (
-        0.1 ** np.arange(1, min(np.log10(largest(x) / (largest(start) or 1.0)) + 2, 40))
-        if x.any()
-        else ()
-    ):
+    decades = np.log10(largest(x) / (largest(start) or 1.0)) + 2
+    for share in 0.1 ** np.arange(1, np.clip(decades, 1, 40)):
         trial, trial_value = place(share * x)
         if trial_value < least:
             best, least = trial, trial_value

@@ -70,13 +70,14 @@ class _Rows:
         self._is_active = self._is_equality | (self._slack <= abs(matrix) @ reach)
         self._is_single = np.diff(matrix.indptr) == 1
         single = np.flatnonzero(self._is_single & self._is_active)
-        # Of the rows that bound one entry, the tightest takes the load, and the user's before a domain.
+        # Of the rows that bound one entry the tightest takes the load, and a domain comes last.
         distance = np.abs(self._slack[single] / matrix.data[matrix.indptr[single]])
         self._single = single[np.lexsort((is_domain[single], distance))]
         self._column, self._slope = (
             part[matrix.indptr[self._single]] for part in (matrix.indices, matrix.data)
         )
-        self._is_free = (np.abs(np.subtract(instance.region.own_bounds, x)) > reach).all(axis=0)
+        lower, upper = instance.region.own_bounds
+        self._is_free = (x - lower > reach) & (upper - x > reach)
         self._is_free[self._column] = False
 
     def _with_prices(self, multipliers: Multipliers, prices: Array) -> Multipliers:
@@ -101,7 +102,7 @@ class _Rows:
         return self._with_prices(unpriced, prices)
 
     def with_bounds_priced(self, multipliers: Multipliers) -> Multipliers:
-        """A constraint that repeats a variable's own bound, or a domain, gets the whole multiplier."""
+        """A constraint that repeats a variable's own bound, or a domain, gets the whole price."""
         prices = np.concatenate([[], *multipliers.prices])
         prices[self._single] = 0.0
         left = Minorant(self._program, self._with_prices(multipliers, prices)).slope[self._column]

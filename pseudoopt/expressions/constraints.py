@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -34,6 +35,17 @@ class Constraint:
 
         A named set that stands for several relations gives a list, one entry for each.
         """
+        was_deferred, duals = callable(self._duals), self._multipliers()
+        if was_deferred and duals is None:
+            warnings.warn(
+                f"{self} has no dual value: a slope is infinite at the answer, or no multipliers "
+                "make it stationary. A smaller tol may help.",
+                stacklevel=2,
+            )
+        return duals
+
+    def _multipliers(self) -> Any:
+        """`dual_value`, for a reader that did not ask for it and so wants no warning."""
         if callable(self._duals):
             self._duals = self._duals(self)
         if self._duals is None or len(self._duals) != 1:
@@ -55,7 +67,7 @@ class Constraint:
         return parts[0] if len(parts) == 1 else np.hstack([[], *map(np.ravel, parts)])
 
     def __getstate__(self) -> dict[str, Any]:
-        _ = self.dual_value  # the deferred source holds solver state that does not pickle
+        self._multipliers()  # the deferred source holds solver state that does not pickle
         return self.__dict__
 
     def __bool__(self) -> bool:

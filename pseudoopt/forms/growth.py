@@ -28,7 +28,7 @@ class Growth(NamedTuple):
         return cls(np.where(is_known, order, np.nan), np.where(is_known, lead, np.nan))
 
     @classmethod
-    def total(cls, row: Array, order: Array, lead: Array, size: int) -> Growth:
+    def total(cls, size: int, row: Array, order: Array, lead: Array) -> Growth:
         """The sums of some terms, each of which belongs to one of `size` rows."""
         top = np.full(size, -np.inf)
         np.maximum.at(top, row, order)

@@ -94,7 +94,7 @@ def _recession_directions(search: Search, program: ConvexProgram | None = None) 
 
 
 def _seek_chain(search: Search, start: Array) -> None:
-    """Maximising t with t ≤ log(x) has no ray. But x can ease that row at no cost, and then t has."""
+    """Maximising t with t ≤ log(x) has no ray. Once x has eased that row, at no cost, it has."""
     instance, earlier = search.instance, list[Array]()
     program = whole = _program(search)
     for _ in range(_MAX_CHAIN if whole else 0):

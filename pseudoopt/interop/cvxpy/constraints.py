@@ -49,7 +49,7 @@ class Comparison:
         return translate(sides[0]), translate(sides[1])
 
     def dual(self) -> Any:
-        multiplier = self.twins[0].dual_value
+        multiplier = self.twins[0]._multipliers()
         if multiplier is None:
             return None
         dual = np.zeros(self.source.shape)
@@ -77,7 +77,7 @@ class Cones:
             self.twins.append(inside == self._rows)
 
     def is_held_at_a_tip(self) -> bool:
-        multiplier = self.twins[0].dual_value
+        multiplier = self.twins[0]._multipliers()
         if multiplier is None:
             return False
         largest = max((np.abs(v.value).max() for v in self._rows.variables()), default=0.0)
@@ -86,7 +86,7 @@ class Cones:
 
     def dual(self) -> Array | None:
         """For each cone, a row with the multiplier of t and then those of X."""
-        multipliers = [twin.dual_value for twin in self.twins]
+        multipliers = [twin._multipliers() for twin in self.twins]
         if multipliers[0] is None:
             return None
         if len(multipliers) == 1:
