@@ -25,8 +25,8 @@ HIDDEN_SLOPE = 1e-10
 # Nor may it cost more than this share of the bound. Far enough out, rounding hides any fall.
 HIDDEN_FALL = 1e-6
 
-# A proof of emptiness has no point that gives it a size, so it must clear what rounding could hide
-# at the model's own sizes by this factor.
+# A proof that a set is empty, or that a limit is never reached, has no point that gives it a size.
+# So it must clear what rounding could hide at the model's own sizes by this factor.
 EMPTINESS_MARGIN = 1e6
 
 # A constraint may be broken by this share of what a move of one unit changes it by. Interior-point

@@ -139,8 +139,10 @@ def _ratio_bound(
     numerator = float(weights @ (here.magnitude(top) + here.spread(top, instance.typical(x))))
     if doubt > tolerances.HIDDEN_FALL * numerator:
         return NO_BOUND
-    if found.value > doubt + tolerances.CANCELLATION * found.terms:
+    if found.value > tolerances.EMPTINESS_MARGIN * doubt:
         return Bound(level, never_reached=level)
+    if found.value > doubt:
+        return Bound(level)
     # Where N and D vanish together, N − θ·D is least at zero, and only rounding can tip it.
     is_resolved = doubt <= (tolerances.HIDDEN_FALL * abs(level) + tolerances.ZERO_CAP) * denominator
     if is_resolved and found.is_nonnegative(_shift_error(instance, found)):

@@ -86,9 +86,10 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
         if instance.coordinates is not None:
             rounding = rounding + here.spread(form, instance.grain)
         if not (excess <= rounding).all():
-            # A guess at the sizes may narrow the tolerance, but never widen it.
-            moves = np.minimum(instance.typical(x), 1.0)
-            if not (excess <= rounding + tolerances.FEASIBILITY * here.spread(form, moves)).all():
+            if not (
+                _is_tolerated(here, form, excess - rounding, np.abs(x))
+                or _is_tolerated(here, form, excess - rounding, instance.typical(x))
+            ):
                 return Fit.OUTSIDE
             worst = min(worst, Fit.TOLERATED)
         if (is_far or instance.coordinates is not None) and not _is_bound(form):
@@ -97,6 +98,13 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
             if (doubt > tolerances.BLUR * here.spread(form, instance.sizes)).any():
                 worst = Fit.BLURRED
     return worst
+
+
+def _is_tolerated(here: Snapshot, form: Form, excess: Array, sizes: Array) -> bool:
+    # A guess at the sizes may narrow the tolerance, but never widen it.
+    return bool(
+        (excess <= tolerances.FEASIBILITY * here.spread(form, np.minimum(sizes, 1.0))).all()
+    )
 
 
 def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:

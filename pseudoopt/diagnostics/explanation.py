@@ -10,7 +10,7 @@ from pseudoopt.analysis.tags import tags_of_form
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.driver import Solve, choose
 from pseudoopt.dispatch.model import Model
-from pseudoopt.dispatch.plan import Plan
+from pseudoopt.dispatch.plan import Plan, Stage, opening
 from pseudoopt.dispatch.settings import Settings
 from pseudoopt.expressions import trees
 from pseudoopt.expressions.expression import Expression, strongest
@@ -35,14 +35,16 @@ def explain(model: Model, settings: Settings) -> str:
         return "\n".join([*lines, "Set: empty" if model.lowering.size else "Set: no variables"])
     fast = instance.fast_set
     shape = "a general convex set, with no fast projection" if fast is None else fast.description
-    return "\n".join([*lines, f"Set: {shape}", *_stages(choose(search))])
+    return "\n".join([*lines, f"Set: {shape}", *_stages(opening(search), choose(search))])
 
 
-def _stages(plan: Plan) -> list[str]:
+def _stages(before: list[Stage], plan: Plan) -> list[str]:
     main = plan.main()
     place = plan.stages.index(main)
     lines = [f"Method: {main.name}, because {main.reason}"]
-    lines += [f"  first, {stage.when.value}: {stage.name}" for stage in plan.stages[:place]]
+    lines += [
+        f"  first, {stage.when.value}: {stage.name}" for stage in before + plan.stages[:place]
+    ]
     lines += [f"  then, {stage.when.value}: {stage.name}" for stage in plan.stages[place + 1 :]]
     if plan.rescalings:
         lines.append(f"  then, {When.INACCURATE.value}: all this again, around the best point")

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from pseudoopt.backends.cvxpy import checked_name
 from pseudoopt.budget import Budget, LimitReached
-from pseudoopt.checker.incumbent import Ruling
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.model import Model
-from pseudoopt.dispatch.plan import Plan, Stage, conic_methods, plan_for
+from pseudoopt.dispatch.plan import Plan, Stage, conic_methods, opening, plan_for
 from pseudoopt.dispatch.routes.rescaling import rescale
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.settings import Settings
@@ -38,7 +37,9 @@ class Solve:
         try:
             with self.budget.in_force():
                 search = self.prepared()
-                if search.incumbent.ruling is not Ruling.OPEN:
+                for stage in opening(search):
+                    _run(search, stage)
+                if search.incumbent.is_closed():
                     return
                 plan = choose(search)
                 if self.settings.verbose:

@@ -21,6 +21,8 @@ from pseudoopt.expressions.objectives import Objective
 from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.methods.tuned import TunedDescent
 
+_MAX_CENTRED_AT_ONCE = 20_000  # unknowns; a larger model is centred only if a first try fails
+
 
 class Model:
     """Each instance redoes only what a changed parameter reaches."""
@@ -57,7 +59,7 @@ class Model:
         if self._centred is None:
             lowering, bounds = self.lowering, self.lowering.bounds()
             objective, requirements = self._forms(lowering)
-            if lowering.size and has_large_offsets(
+            if 0 < lowering.size <= _MAX_CENTRED_AT_ONCE and has_large_offsets(
                 [objective, *(r.form for r in requirements)], bounds
             ):
                 conditions = [requirement.condition() for requirement in requirements]

@@ -62,6 +62,12 @@ _DINKELBACH = Stage("Dinkelbach's iteration", iterate)
 _BISECTION = Stage("bisection", bisect)
 
 
+def opening(search: Search) -> list[Stage]:
+    """What is tried before a plan is even made, since choosing a projection would cost more."""
+    is_warm = search.settings.method == "auto" and can_resume(search)
+    return [Stage("Newton steps from the last answer", resume)] * is_warm
+
+
 def plan_for(search: Search, solve_aside: Route) -> Plan:
     instance, name = search.instance, search.settings.method
     if not instance.size:
@@ -82,8 +88,6 @@ def plan_for(search: Search, solve_aside: Route) -> Plan:
         stages = [first, fallbacks[0], *stages[1:5], *fallbacks[1:]]
     if instance.goal.needs_level:
         stages.insert(1, _VERTICES)
-    if name == "auto" and can_resume(search):
-        stages.insert(0, Stage("Newton steps from the last answer", resume))
     can_be_exact = instance.goal.kind is not Kind.PSEUDOCONVEX and not instance.region.unproved
     return Plan([*stages, _RAY] if fallbacks else stages, 3 * can_be_exact, _LOCAL)
 

@@ -6,7 +6,7 @@ by as little as it can and in proportion to its room. It never needs a feasible 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -23,47 +23,41 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form, Node
 
 _MAX_STEPS, _STEPS_BEFORE_FLATTENING = 8, 3
-_FACTORISED_FIRST, _MAX_FACTORISED = 400, 3000  # columns
+_FACTORISED_FIRST, _MAX_FACTORISED = 600, 3000  # columns
 _NUMBERS_AT_ONCE = 4_000_000
 _VANISHED = 1e-6  # a number that one step shrinks to this share was meant to be zero
 
 
 def polished(
-    program: ConvexProgram,
-    multipliers: Multipliers,
-    x: Array,
-    sizes: Array,
-    budget: Budget,
-    active: Sequence[Array] | None = None,
+    program: ConvexProgram, multipliers: Multipliers, x: Array, sizes: Array, budget: Budget
 ) -> Iterator[Multipliers]:
-    """`x` is near the answer. `active` marks the rows whose prices are yet to be found."""
+    """Ever more exact multipliers, from rough ones at a point `x` near the answer."""
     is_open, solve, previous = np.zeros(x.size, dtype=bool), None, np.inf
     for count in range(_MAX_STEPS):
         budget.check_time()
+        if not count and program.denominator is None:
+            yield multipliers
         plane = Minorant(program, multipliers)
         if not np.isfinite(plane.constant + plane.slope.sum()):
             return
-        if (
-            count >= _STEPS_BEFORE_FLATTENING
-            and (flattened := _flattened(plane, 40.0 ** (count - 8.5))) is not None
-        ):
-            plane, solve = Minorant(program, flattened), None
-        is_fresh = active is not None and not count
-        was_open, is_open = is_open, is_open | ~_is_held_by_bound(plane, x, sizes, is_fresh)
-        if program.denominator is not None and not is_fresh:
-            plane = Minorant(program, _at_best_level(plane, x, sizes, is_open))
-        multipliers = plane.multipliers
-        if not is_fresh:
-            yield multipliers
+        share = 40.0 ** (count - 8.5)  # from 1e-9 to 1e-2
+        if count >= _STEPS_BEFORE_FLATTENING and (flat := _flattened(plane, share)) is not None:
+            plane, solve = Minorant(program, flat), None
+        was_open, is_open = is_open, is_open | ~_is_held_by_bound(plane, x, sizes)
+        if program.denominator is not None:
+            yield (multipliers := _at_best_level(plane, x, sizes, is_open))
+            plane = Minorant(program, multipliers)
+        elif count:
+            yield plane.multipliers
         columns = np.flatnonzero(is_open)
-        residual = plane.slope[columns]
-        if count and (np.abs(residual) <= EPS * plane.slope_terms[columns]).all():
-            return
-        if not residual.any():
+        residual, multipliers = plane.slope[columns], plane.multipliers
+        if (np.abs(residual) <= EPS * plane.slope_terms[columns]).all():
+            if count:
+                return
             continue
-        step = _Step(plane, np.maximum(sizes, np.abs(x)), columns, active if is_fresh else None)
+        step = _Step(plane, np.maximum(sizes, np.abs(x)), columns)
         error = largest(residual * sizes[columns])
-        is_quick = error < 1e-3 * previous and columns.size > 100 and active is None
+        is_quick = error < 1e-3 * previous and columns.size > 100
         if solve is None or not is_quick or not np.array_equal(is_open, was_open):
             solve = step.solver(budget)
         if not np.isfinite(move := solve(-residual)).all():
@@ -71,11 +65,9 @@ def polished(
         multipliers, previous = step.taken(move), error
 
 
-def _is_held_by_bound(plane: Minorant, x: Array, sizes: Array, of_either_sign: bool) -> Array:
+def _is_held_by_bound(plane: Minorant, x: Array, sizes: Array) -> Array:
     """Where `x` is on a bound that takes up the slope."""
     (lo, hi), slope = plane.program.box, plane.slope
-    if of_either_sign:
-        return (x <= lo) | (x >= hi)
     push = np.abs(slope) * sizes / (largest(plane.slope_terms * sizes) or 1.0)
     room = np.where(slope > 0, x - lo, np.where(slope < 0, hi - x, np.minimum(x - lo, hi - x)))
     scale = max(largest(x / sizes), 1.0) if plane.program.denominator is not None else 1.0
@@ -92,6 +84,8 @@ def _at_best_level(plane: Minorant, x: Array, sizes: Array, is_open: Array) -> M
     constant = 0.0 if largest(x / sizes) > 1e9 else plane.constant + held
     value = constant + float(slope[is_open] @ x[is_open])
     denominator = Snapshot(program.graph.unknowns, x, keeps_inside=True).scalar(program.denominator)
+    # A little above zero, so that rounding leaves a price that should vanish on the safe side.
+    value -= 2 * EPS * float(plane.slope_terms @ np.abs(x)) * bool(constant)
     is_real = abs(value) > 4 * EPS * plane.constant_terms * bool(constant)
     change = value / denominator if denominator > 0 and is_real else 0.0
     return replace(plane.multipliers, level=plane.multipliers.level + change)
@@ -118,9 +112,7 @@ def _flattened(plane: Minorant, share: float) -> Multipliers | None:
 class _Step:
     """The symmetric map from a move of the unknowns to the change that it brings to the slope."""
 
-    def __init__(
-        self, plane: Minorant, sizes: Array, columns: Array, active: Sequence[Array] | None
-    ) -> None:
+    def __init__(self, plane: Minorant, sizes: Array, columns: Array) -> None:
         program, multipliers = plane.program, plane.multipliers
         self._plane, self._columns, self._sizes = plane, columns, sizes
         self._jacobians = {
@@ -137,15 +129,14 @@ class _Step:
             self._forms.append(program.denominator)
             self._rooms.append(np.array([1e-5 * abs(multipliers.level)]))
         is_free = [condition.equality for condition in program.conditions]
-        if active is not None or any(is_free):
+        if any(is_free):
             probe = (
                 np.random.default_rng(0).standard_normal((columns.size, 3)) * sizes[columns, None]
             )
             moves = self._forward(probe)[0]
-            for index, rows in enumerate(is_free if active is None else active, 1):
+            for index in 1 + np.flatnonzero(is_free):
                 norms = np.linalg.norm(_moved(self._forms[index], moves, 3), axis=1)
-                natural = np.where(norms > 1e-9 * norms.max(), scale / norms, 0.0)
-                self._rooms[index] = np.where(np.asarray(rows), natural, self._rooms[index])
+                self._rooms[index] = np.where(norms > 1e-9 * norms.max(), scale / norms, 0.0)
 
     def _forward(self, directions: Array) -> tuple[dict[Node, Array], dict[Node, list[Array]]]:
         """How each node moves, and how its arguments do."""

@@ -16,6 +16,7 @@ from pseudoopt.compiler.to_cones import supports_at
 from pseudoopt.dispatch.directions import offer_direction
 from pseudoopt.dispatch.offers import offer_multipliers
 from pseudoopt.dispatch.polishing import polished
+from pseudoopt.dispatch.prices import fitted_prices
 from pseudoopt.dispatch.probing import better_point
 from pseudoopt.dispatch.projection import projection
 from pseudoopt.dispatch.search import Search
@@ -245,12 +246,8 @@ class _Descent:
             program = program_for(instance, claim, level)
         if program is None:
             return
-        here, sizes = instance.at(x), instance.typical(x)
-        active = [
-            equality | (here.value(form) >= -1e-9 * here.spread(form, sizes))
-            for form, equality in program.conditions
-        ]
-        prices = [np.zeros(rows.size) for rows in active]
+        scale = point.state.outputs[1] if instance.goal.ratio else 1.0
+        prices = fitted_prices(instance, program, x, scale * point.gradient)
         first = Multipliers(np.ones(1), prices, supports_at(program, x), point.value)
-        candidates = polished(program, first, x, instance.sizes, self.search.budget, active)
+        candidates = polished(program, first, x, instance.sizes, self.search.budget)
         offer_multipliers(self.search, claim, candidates, level)
