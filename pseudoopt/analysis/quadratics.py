@@ -175,7 +175,7 @@ def square_root_rows(graph: Graph, form: Form) -> Form | None:
             blocks = scipy.sparse.kron(scipy.sparse.eye_array(row.size), root, format="csr")
             entries = entries.premultiplied(root if row.size == 1 else blocks)
         width = entries.size // row.size
-        parts.append(entries.scaled(np.repeat(np.sqrt(weight), width)))
+        parts.append(entries.scaled(np.repeat(np.sqrt(weight), width if row.size > 1 else 1)))
         owners.append(np.repeat(row, width))
     if form.size == 1:
         return Form.stack(parts) if parts else Form.constant(0.0)

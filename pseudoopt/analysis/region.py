@@ -74,6 +74,7 @@ class Region:
     ) -> None:
         """Bounds that cross by less than `grain`, the spacing of the user's numbers, are equal."""
         self.prover, self._grain = prover, grain
+        self._polyhedron: Polyhedron | None = None
         self._fast_sets: dict[tuple[int, ...], ConvexSet | None] = {}
         self.graph, self.own_bounds = graph, bounds
         self.lower, self.upper = bounds[0].copy(), bounds[1].copy()
@@ -182,6 +183,12 @@ class Region:
         return [
             p for p in self.pieces if not (p.requirement.is_barrier and p.requirement.node in own)
         ]
+
+    def polyhedron(self) -> Polyhedron:
+        """The bounds and the linear rows."""
+        if self._polyhedron is None:
+            self._polyhedron = build_polyhedron(self.lower, self.upper, self.pieces)
+        return self._polyhedron
 
     def fast_set(self, minimised: Form) -> ConvexSet | None:
         """Closed forms, perhaps cut by a few rows, for a descent on `minimised` to project on."""

@@ -16,15 +16,25 @@ _MAX_EIGEN_SIZE = 1500
 _SINGULAR_PIVOT = 1e-9  # below this the eigenvalues decide the rank
 
 
-def is_semidefinite(matrix: Matrix, allowance: float = 0.0) -> bool:
+def cholesky(matrix: Matrix) -> Array | None:
+    """The lower factor of a dense matrix, unless a pivot is negative or may be only rounding."""
+    diagonal = matrix.diagonal()
+    if is_sparse(matrix) or not diagonal.min() > 0:
+        return None
+    lower, failed = dpotrf(matrix.T, lower=True)
+    return None if failed or (lower.diagonal() ** 2 <= _SINGULAR_PIVOT * diagonal).any() else lower
+
+
+def is_semidefinite(matrix: Matrix, allowance: float = 0.0, is_singular: bool = False) -> bool:
     """Whether the matrix is positive semidefinite, once scaled to a unit diagonal.
 
     Only rounding is forgiven (of order n·eps·λmax), plus `allowance`·λmax. A negative diagonal
-    entry, or a zero one in a row that is not zero, is never rounding.
+    entry, or a zero one in a row that is not zero, is never rounding. `is_singular` says that
+    `cholesky` has been tried.
     """
     if matrix.diagonal().min() < 0:
         return False
-    if not is_sparse(matrix) and dpotrf(matrix.T, lower=True, clean=False)[1] == 0:
+    if not is_singular and cholesky(matrix) is not None:
         return True
     scaled = _unit_diagonal(matrix)
     if scaled is None:

@@ -82,7 +82,27 @@ class Quadratic(Reduction):
     def _is_proved_semidefinite(self) -> bool:
         if self.trusted and not is_sparse(self.matrix) and len(self.matrix) > _MAX_CHECKED_SIZE:
             return False
-        return definiteness.is_semidefinite(self.matrix)
+        return self.cholesky is not None or definiteness.is_semidefinite(
+            self.matrix, is_singular=True
+        )
+
+    @cached_property
+    def cholesky(self) -> Array | None:
+        """L with L·Lᵀ equal to the matrix, if that is dense and clearly positive definite."""
+        return definiteness.cholesky(self.matrix)
+
+    @cached_property
+    def _deviations(self) -> Array:
+        return np.sqrt(np.abs(self.matrix.diagonal()))
+
+    def _absolute_times(self, x: Array) -> Array:
+        """At least |Q|·x, for each row x. A dense semidefinite matrix needs only its diagonal."""
+        if self.sign and not is_sparse(self.matrix):
+            return self._deviations * per_row(x @ self._deviations)
+        return (abs(self.matrix) @ x.T).T
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: vars(self)[name] for name in ("matrix", "trusted")}  # without the factors
 
     @cached_property
     def is_assumed(self) -> bool:
@@ -102,7 +122,8 @@ class Quadratic(Reduction):
 
     @cached_property
     def root(self) -> Matrix:
-        return definiteness.root(self.sign * self.matrix)
+        is_factorised = self.sign > 0 and not self.is_assumed and self.cholesky is not None
+        return self.cholesky.T if is_factorised else definiteness.root(self.sign * self.matrix)  # type: ignore[union-attr]
 
     @cached_property
     def _least_eigenvalue(self) -> float:
@@ -152,12 +173,12 @@ class Quadratic(Reduction):
         return 2 * self._least_eigenvalue
 
     def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
-        return [2 * (abs(self.matrix) @ np.abs(args[0]).T).T.reshape(partials[0].shape)]
+        return [2 * self._absolute_times(np.abs(args[0])).reshape(partials[0].shape)]
 
     def growth(self, x: Growth) -> Growth:
         found = super().growth(x)
         lead = np.abs(x.lead) * (x.order == x.order.max(axis=-1, keepdims=True))
-        terms = np.vecdot(lead, (abs(self.matrix) @ lead.T).T)
+        terms = np.vecdot(lead, self._absolute_times(lead))
         return found.where(np.abs(found.lead) <= CANCELLATION * terms, found.order, 0.0)
 
     def as_squares(self, graph: Graph, x: Form, count: int) -> Form:

@@ -53,12 +53,11 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
     value = here.scalar(instance.objective)
     if not math.isfinite(value) or not (proved := fit(instance, x, region.requirements_proved)):
         return None
-    others = fit(instance, x, region.unproved)
+    others = fit(instance, x, region.unproved) if region.unproved else proved
     if _is_beside_pole(instance, here):
         proved = Fit.BLURRED
-    return CheckedPoint(
-        x, value, core_value(instance, x), min(proved, others or proved), bool(others)
-    )
+    core = value if instance.goal.core is instance.objective else core_value(instance, x)
+    return CheckedPoint(x, value, core, min(proved, others or proved), bool(others))
 
 
 def core_value(instance: Instance, x: Array) -> float:

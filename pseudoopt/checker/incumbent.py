@@ -122,7 +122,9 @@ class Incumbent:
         # A point below the bound owes its value to its violation.
         floor = self.bound - self.tol * abs(self.bound) - tolerances.ZERO_CAP
         sound = [p for p in self._points if p.fit is Fit.EXACT or p.value >= floor] or self._points
-        self.point, self.answer = self._best(sound), self._best([p for p in sound if p.meets_all])
+        self.point = self.answer = self._best(sound)
+        if self.instance.region.unproved:
+            self.answer = self._best([p for p in sound if p.meets_all])
         if len(self._points) > _KEPT_POINTS:
             exact = self._best([p for p in self._points if p.fit is Fit.EXACT and p.meets_all])
             kept = {id(p): p for p in (exact, self.answer, self.point) if p is not None}

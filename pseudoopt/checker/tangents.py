@@ -11,7 +11,6 @@ from pseudoopt import tolerances
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.ratios import positive_ratio, pseudoconvexity
-from pseudoopt.analysis.region import build_polyhedron
 from pseudoopt.arrays import Array
 from pseudoopt.budget import budget_in_force
 from pseudoopt.checker.feasibility import core_value, fit
@@ -56,8 +55,7 @@ def tangent_bound(instance: Instance, witness: Tangent, is_feasible: bool) -> fl
 
 
 def _priced(instance: Instance, prices: Array) -> ConvexSet | None:
-    region = instance.region
-    shape = build_polyhedron(region.lower, region.upper, region.pieces)
+    shape = instance.region.polyhedron()
     return PricedPolyhedron(shape, prices) if np.shape(prices) == shape.limits.shape else None
 
 
@@ -103,7 +101,7 @@ def simplex_edges(instance: Instance) -> Array | None:
     region, pieces = instance.region, instance.region.pieces
     if len(pieces) != 1 or pieces[0].explicit is None or instance.size > _MAX_VERTICES:
         return None
-    shape = build_polyhedron(region.lower, region.upper, pieces)
+    shape = region.polyhedron()
     if shape.limits.size != 1:
         return None
     row, corner = shape.row(0), shape.lower

@@ -43,12 +43,9 @@ def has_large_offsets(forms: Sequence[Form], bounds: Interval) -> bool:
     """Whether the model may be far from the origin. It is quick, and most often says no."""
     inner = [arg for node in nodes_of(forms) for arg in node.args]
     for offset in (*(form.offset for form in (*forms, *inner)), *bounds):
-        if isinstance(offset, float):
-            is_large = abs(offset) > _LARGE_OFFSET
-        else:
-            sizes = np.abs(offset)
-            is_large = sizes.max(initial=0.0, where=sizes < np.inf) > _LARGE_OFFSET
-        if is_large:
+        sizes = abs(offset)
+        is_large = (sizes > _LARGE_OFFSET) & (sizes < np.inf)
+        if is_large if isinstance(offset, float) else is_large.any():
             return True
     return False
 

@@ -28,7 +28,8 @@ class Snapshot:
         self._tangents: dict[Node, Form] = {}
 
     def value(self, form: Form) -> Array:
-        for node in nodes_of([form], self._values):
+        is_known = self._values.keys() >= form.terms.keys()
+        for node in () if is_known else nodes_of([form], self._values):
             args = [
                 self._combine(arg).reshape(shape)[()]
                 for arg, shape in zip(node.args, node.shapes, strict=True)
@@ -43,7 +44,7 @@ class Snapshot:
         return float(self.value(form)[0])
 
     def _combine(self, form: Form) -> Array:
-        total = form.offsets()
+        total = form.offset if form.terms else form.offsets()
         for node, coefficient in form.terms.items():
             total = total + coefficient.apply(self._values[node])
         return total
@@ -64,17 +65,20 @@ class Snapshot:
 
     def _propagated(self, form: Form, sizes: dict[Node, Array], with_values: bool) -> Array:
         def combined(part: Form) -> Array:
-            total = np.abs(part.offsets()) if with_values else np.zeros(part.size)
+            total = abs(part.offset) if with_values else 0.0
             for node, coefficient in part.terms.items():
                 total = total + coefficient.absolute().apply(sizes[node])
-            return total
+            return total if part.terms else filled(total, part.size)
 
-        self.value(form)
-        for node in nodes_of([form], sizes):
+        nodes = nodes_of([form], sizes)
+        if any(node not in self._records for node in nodes):
+            self.value(form)
+        for node in nodes:
             inherited = self._inherited(node, [combined(arg) for arg in node.args])
-            sizes[node] = np.where(np.isfinite(inherited), inherited, 0.0)
-            if with_values and not node.atom.is_linear:
-                sizes[node] = sizes[node] + np.abs(self._values[node])
+            if not inherited.max() < np.inf:
+                inherited = np.where(inherited < np.inf, inherited, 0.0)
+            is_own = with_values and not node.atom.is_linear
+            sizes[node] = inherited + np.abs(self._values[node]) if is_own else inherited
         return combined(form)
 
     def _inherited(self, node: Node, sizes: list[Array]) -> Array:
@@ -82,21 +86,26 @@ class Snapshot:
         if atom.is_linear:
             return atom.absolute().value(sizes[0])
         if not atom.is_rowwise:
-            return np.sum(
-                [*map(np.matmul, map(np.abs, atom.jacobians(memo, *args)), sizes)], axis=0
+            jacobians = map(np.abs, atom.jacobians(memo, *args))
+            return np.sum([*map(np.matmul, jacobians, sizes)], axis=0)
+        inherited: Any = 0.0
+        for rate, size in zip(
+            atom.partial_terms(atom.partials(memo, *args), *args), sizes, strict=True
+        ):
+            part = rate.ravel() * size
+            inherited = inherited + (
+                part if part.size == node.size else part.reshape(node.size, -1).sum(axis=1)
             )
-        rates = atom.partial_terms(list(map(np.asarray, atom.partials(memo, *args))), *args)
-        inherited: Any = sum(
-            (np.ravel(rate) * size).reshape(node.size, -1).sum(axis=1)
-            for rate, size in zip(rates, sizes, strict=True)
-        )
         if not (atom.domains or atom.degree is None or atom.degree <= 0):
             return inherited
         # Beside a pole or the edge of a domain the slope is huge, and excuses nothing.
-        at_sizes = np.ravel(atom.value(*map(np.reshape, sizes, node.shapes)))
-        at_sizes = np.nan_to_num(np.abs(at_sizes), posinf=0.0)
-        most = _MAX_MAGNIFICATION * (np.abs(self._values[node]) + at_sizes + atom.is_logarithm)
-        return np.minimum(inherited, most)
+        most = _MAX_MAGNIFICATION * (np.abs(self._values[node]) + atom.is_logarithm)
+        if (inherited <= most).all():
+            return inherited
+        at_sizes = np.abs(np.ravel(atom.value(*map(np.reshape, sizes, node.shapes))))
+        return np.minimum(
+            inherited, most + _MAX_MAGNIFICATION * np.where(at_sizes < np.inf, at_sizes, 0.0)
+        )
 
     def relative(self, form: Form) -> Form:
         """Each entry divided by the size of its terms, where they have one."""

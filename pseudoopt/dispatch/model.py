@@ -19,6 +19,7 @@ from pseudoopt.dispatch.cone_solves import least_value
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.forms.form import Form, Node, nodes_of
+from pseudoopt.methods.interface import Point
 from pseudoopt.methods.tuned import TunedDescent
 
 _MAX_CENTRED_AT_ONCE = 20_000  # unknowns; a larger model is centred only if a first try fails
@@ -35,6 +36,7 @@ class Model:
         self._roots = [objective.expr, *(r.excess for _, r in self._relations)]
         self.lowering = Lowering(self._roots)
         self.descent_was_slow = False  # so that Newton steps should start the next solve
+        self.last_point: Point | None = None  # where they ended, with its gradient
         self._plain: Instance | None = None
         self._centred: Instance | None = None
         self._earlier: Instance | None = None  # the plain one, at other parameter values
@@ -68,12 +70,15 @@ class Model:
                 coordinates = centred(middle, layout.sizes(middle))
                 if coordinates.origin.any():
                     self._centred = self.in_coordinates(coordinates)
-            self._centred = self._centred or self.plain_instance()
+            self._centred = self._centred or self._as_written()
         return self._centred
 
     def plain_instance(self) -> Instance:
         """In the user's own variables."""
         self._refresh()
+        return self._as_written()
+
+    def _as_written(self) -> Instance:
         if self._plain is None:
             earlier, self._earlier = self._earlier, None
             self._plain = self._analysed(earlier)

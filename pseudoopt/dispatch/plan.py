@@ -20,6 +20,7 @@ from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.routes.poles import seek_pole
 from pseudoopt.dispatch.routes.rays import seek_ray
 from pseudoopt.dispatch.routes.resume import can_resume, resume
+from pseudoopt.dispatch.routes.tangency import solve_tangency, tangency
 from pseudoopt.dispatch.routes.vertices import compare_vertices
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.settings import CONIC_METHODS
@@ -83,9 +84,9 @@ def plan_for(search: Search, solve_aside: Route) -> Plan:
     first, *fallbacks = (
         _named_conic(instance, name) if name in CONIC_METHODS else _automatic(search)
     )
-    stages = [first, _CONFLICT, _RAY, _POLE, _EDGE, *fallbacks]
-    if first.route is descend and fallbacks:
-        stages = [first, fallbacks[0], *stages[1:5], *fallbacks[1:]]
+    # The searches for other statuses wait for the first general solver's word.
+    tried = next((i + 1 for i, stage in enumerate(fallbacks) if stage.route is conic.solve_once), 0)
+    stages = [first, *fallbacks[:tried], _CONFLICT, _RAY, _POLE, _EDGE, *fallbacks[tried:]]
     if instance.goal.needs_level:
         stages.insert(1, _VERTICES)
     can_be_exact = instance.goal.kind is not Kind.PSEUDOCONVEX and not instance.region.unproved
@@ -129,6 +130,10 @@ def _automatic(search: Search) -> list[Stage]:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
     if instance.is_linear and not (instance.fast_set.is_closed_form and instance.is_bounded):
         return _conic(instance, "it is a linear program in all but name")
+    if tangency(instance) is not None:
+        reason = "the ratio is a gain over the root of a dense quadratic, on a budget"
+        direct = Stage("one quadratic program, by pivoting", solve_tangency, reason=reason)
+        return [direct, _descent(instance)._replace(reason=""), *_conic(instance, "")]
     return [_descent(instance), *_conic(instance, "")]
 
 

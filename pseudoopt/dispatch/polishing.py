@@ -57,7 +57,8 @@ def polished(
             continue
         step = _Step(plane, np.maximum(sizes, np.abs(x)), columns)
         error = largest(residual * sizes[columns])
-        is_quick = error < 1e-3 * previous and columns.size > 100
+        is_quick = error < max(1e-3 * previous, 1e-10 * largest(plane.slope_terms * sizes))
+        is_quick = is_quick and columns.size > 100
         if solve is None or not is_quick or not np.array_equal(is_open, was_open):
             solve = step.solver(budget)
         if not np.isfinite(move := solve(-residual)).all():

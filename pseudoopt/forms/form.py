@@ -7,6 +7,7 @@ analyser sees the same thing however a model was spelled.
 from __future__ import annotations
 
 import itertools
+import operator
 import re
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
@@ -18,6 +19,7 @@ from pseudoopt.forms import printing
 from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
 
 _creation_order = itertools.count()
+_ORDER = operator.attrgetter("order")
 
 
 class Node:
@@ -178,7 +180,7 @@ def nodes_of(
                 found.add(node)
                 if is_leaf is None or not is_leaf(node):
                     stack.extend(node.args)
-    return sorted(found, key=lambda node: node.order)
+    return sorted(found, key=_ORDER) if len(found) > 1 else list(found)
 
 
 def substitute(form: Form, replacements: dict[Node, Form]) -> Form:

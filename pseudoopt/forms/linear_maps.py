@@ -120,6 +120,8 @@ class LinearMap:
         )
 
     def absolute(self) -> LinearMap:
+        if isinstance(self.weights, float) and self.weights >= 0:
+            return self
         return LinearMap(self.rows, self.columns, abs(self.weights))
 
     def take(self, rows: Array) -> LinearMap:

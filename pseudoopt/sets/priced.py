@@ -24,16 +24,8 @@ class PricedPolyhedron(ConvexSet):
         shape = self._shape
         prices = np.where(shape.is_equality, self.prices, np.maximum(self.prices, 0.0))
         remainder = box_support(direction - prices @ shape.rows, *self._box)
-        rounding = (
-            8
-            * EPS
-            * np.abs(prices)
-            @ (
-                np.abs(shape.limits)
-                + abs(shape.rows) @ np.abs(0 * direction if near is None else near)
-            )
-        )
-        return float(prices @ shape.limits + remainder + rounding)
+        terms = np.abs(shape.limits) + (0 if near is None else abs(shape.rows) @ np.abs(near))
+        return float(prices @ shape.limits + remainder + 8 * EPS * np.abs(prices) @ terms)
 
 
 def _budget_box(shape: Polyhedron) -> tuple[Array, Array] | None:

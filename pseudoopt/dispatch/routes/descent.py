@@ -4,19 +4,13 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, largest
 from pseudoopt.checker.tangents import curved_fall, is_convex_at, linear_fall
-from pseudoopt.checker.witnesses import Claim, Range, Stationary, Tangent, program_for
-from pseudoopt.compiler.convex import Multipliers
+from pseudoopt.checker.witnesses import Range, Stationary, Tangent
 from pseudoopt.compiler.objective import LevelObjective
-from pseudoopt.compiler.to_cones import supports_at
+from pseudoopt.dispatch.certificates import offer_prices
 from pseudoopt.dispatch.directions import offer_direction
-from pseudoopt.dispatch.offers import offer_multipliers
-from pseudoopt.dispatch.polishing import polished
-from pseudoopt.dispatch.prices import fitted_prices
 from pseudoopt.dispatch.probing import better_point
 from pseudoopt.dispatch.projection import projection
 from pseudoopt.dispatch.search import Search
@@ -193,7 +187,7 @@ class _Descent:
         if self._is_provable and (better := self._descend_on_level(point, level)) is not None:
             return better
         if not incumbent.is_closed() and self._steps_left > 0:
-            self._offer_multipliers(point)
+            offer_prices(search, point)
         if incumbent.is_closed() or (self._can_hand_over and is_convex_at(self.instance, level)):
             return None
         found = better_point(search, self._placed, point.x, point.value, self.start.x)
@@ -235,19 +229,3 @@ class _Descent:
             if trial.value < 0.1 * start.value:  # it is on its way to where N and D both vanish
                 break
         return None
-
-    def _offer_multipliers(self, point: Point) -> None:
-        """With no support function to pay for the slope, find prices that cancel it."""
-        instance, x = self.instance, point.x
-        claim, level = Claim.CORE if instance.goal.ratio is None else Claim.RATIO, 0.0
-        program = program_for(instance, claim)
-        if program is None and claim is Claim.RATIO:
-            claim, level = Claim.LEVEL, point.value - self.incumbent.allowance(point.value)
-            program = program_for(instance, claim, level)
-        if program is None:
-            return
-        scale = point.state.outputs[1] if instance.goal.ratio else 1.0
-        prices = fitted_prices(instance, program, x, scale * point.gradient)
-        first = Multipliers(np.ones(1), prices, supports_at(program, x), point.value)
-        candidates = polished(program, first, x, instance.sizes, self.search.budget)
-        offer_multipliers(self.search, claim, candidates, level)

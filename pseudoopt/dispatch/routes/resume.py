@@ -8,7 +8,6 @@ from __future__ import annotations
 import numpy as np
 
 from pseudoopt.analysis.goal import Kind
-from pseudoopt.analysis.region import build_polyhedron
 from pseudoopt.arrays import dense, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.checker.witnesses import Tangent
@@ -23,9 +22,16 @@ _MAX_STEPS = 4
 def resume(search: Search) -> None:
     instance, incumbent, hint = search.instance, search.incumbent, search.hint
     assert hint is not None
-    region, newton = instance.region, search.model.descent(instance).newton
-    shape = build_polyhedron(region.lower, region.upper, region.pieces)
-    rows, point = dense(shape.rows), instance.tape.at(np.clip(hint, shape.lower, shape.upper))
+    shape, newton = instance.region.polyhedron(), search.model.descent(instance).newton
+    rows, start, last = (
+        dense(shape.rows),
+        np.clip(hint, shape.lower, shape.upper),
+        search.model.last_point,
+    )
+    # Only a quadratic is sure to be the same function still: a user's may read changing data.
+    is_known = last and last.objective is instance.tape and instance.tape.is_quadratic
+    is_known = is_known and last and np.array_equal(last.x, start)
+    point = last if last and is_known else instance.tape.at(start)
     for count in range(_MAX_STEPS):
         if not point.is_usable():
             return
@@ -41,6 +47,7 @@ def resume(search: Search) -> None:
             continue
         if incumbent.offer(Tangent(point.x, level, prices)) and incumbent.is_closed():
             search.begin("newton")
+            search.model.last_point = point
             search.evaluations += count + 2
             search.loop.record(point.x, point.value, 1.0, largest(move))
             return
