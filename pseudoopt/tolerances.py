@@ -49,5 +49,9 @@ STATIONARITY = (
 )
 ASSUMED_STATIONARITY = 1e-7  # for `optimal_assumed` with no bound, which rests on nothing else
 
+# `psd_wrap` is taken at its word if the least eigenvalue misses by less than this share of the
+# largest, as that of a covariance printed to five digits can. The status is `optimal_assumed`.
+WRAP_ALLOWANCE = 1e-5
+
 # An argument of ceil, floor, sign or length this near a jump is on it: x / 10 * 10 need not be x.
 JUMP = 64 * EPS

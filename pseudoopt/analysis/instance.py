@@ -35,6 +35,7 @@ class Instance:
     coordinates: Coordinates | None = None  # None if the unknowns are the user's variables
     form_of: Callable[[Any], Form | None] | None = None  # of each expression that the user wrote
     earlier_tape: TapeObjective | None = None  # reused if the objective has not changed
+    first: Instance | None = None  # if a search chose the coordinates, the instance that it left
     built: dict[Any, Any] = field(default_factory=dict, init=False)  # programs, by their claim
 
     def restrict(self, box: Interval | None = None, rows: Sequence[Requirement] = ()) -> Instance:
@@ -84,6 +85,20 @@ class Instance:
         costs = self.goal.ratio[:2] if self.goal.ratio else [self.goal.core]
         bounds = Interval(region.lower, region.upper)
         return Layout(self.graph.unknowns, costs, conditions, bounds).sizes(np.zeros(self.size))
+
+    @cached_property
+    def own_sizes(self) -> Array:
+        """The same as the model's data alone tell it. A search may narrow these, never widen them."""
+        return self.sizes if self.first is None else self._no_wider(self.first.sizes)
+
+    @cached_property
+    def own_unit(self) -> Array | float:
+        return 1.0 if self.first is None else self._no_wider(np.minimum(self.first.sizes, 1.0))
+
+    def _no_wider(self, sizes: Array) -> Array:
+        assert self.first is not None and self.coordinates is not None
+        units = 1.0 if self.first.coordinates is None else self.first.coordinates.units
+        return np.minimum(sizes * units / self.coordinates.units, 1.0)
 
     def typical(self, x: Array) -> Array:
         """A size for each entry, which is not zero where `x` is."""

@@ -10,8 +10,8 @@ from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.linear import Identity
 from pseudoopt.forms.form import Form, Node, substitute
 from pseudoopt.forms.graph import Graph
+from pseudoopt.tolerances import CANCELLATION
 
-_ROUNDING = 1e-14
 _MAX_GROUPED_NODES = 500
 _MAX_SEPARATE_ROWS = 200
 
@@ -92,7 +92,7 @@ def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | Non
     if with_offset:
         pairs.append((np.arange(form.size), base.offsets(), form.offsets()))
     is_exact = all(
-        (np.abs(mine - factor[row] * weight) <= _ROUNDING * np.abs(mine)).all()
+        (np.abs(mine - factor[row] * weight) <= CANCELLATION * np.abs(mine)).all()
         for row, weight, mine in pairs
     )
     return factor if is_exact and largest.all() else None

@@ -8,11 +8,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pseudoopt.arrays import EPS, Shape, filled
+from pseudoopt.arrays import Shape, filled
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.quadratic import SumSquares
 from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import ROUNDING
 
 
 class Sharpen(Protocol):
@@ -77,7 +78,7 @@ def combine(form: Form, intervals: dict[Node, Interval]) -> Interval:
 
 def shifted(interval: Interval, offset: Any) -> Interval:
     """interval + offset, where an end that cancels to within rounding is exactly zero."""
-    rounding = 4 * EPS * np.abs(offset)
+    rounding = 2 * ROUNDING * np.abs(offset)
     lo, hi = interval.lo + offset, interval.hi + offset
     return Interval(
         np.where(np.abs(lo) <= rounding, 0.0, lo), np.where(np.abs(hi) <= rounding, 0.0, hi)

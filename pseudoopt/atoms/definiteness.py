@@ -10,7 +10,8 @@ import scipy.sparse
 import scipy.sparse.linalg
 from scipy.linalg.lapack import dpotrf
 
-from pseudoopt.arrays import EPS, Array, Matrix, is_sparse
+from pseudoopt.arrays import Array, Matrix, is_sparse
+from pseudoopt.tolerances import ROUNDING
 
 _MAX_EIGEN_SIZE = 1500
 _SINGULAR_PIVOT = 1e-9  # below this the eigenvalues decide the rank
@@ -43,11 +44,11 @@ def is_semidefinite(matrix: Matrix, allowance: float = 0.0, is_singular: bool = 
     if unit.shape[0] == 0:
         return True
     largest_row = float(abs(unit).sum(axis=1).max())  # bounds λmax, and is 2 under dominance
-    if largest_row <= 2 + 8 * EPS:
+    if largest_row <= 2 + 4 * ROUNDING:
         return True
     if is_sparse(unit):
         return _sparse_factors(unit, allowance * largest_row) is not None
-    shift = (4 * len(unit) * EPS + allowance) * largest_row
+    shift = (2 * len(unit) * ROUNDING + allowance) * largest_row
     return bool(dpotrf(unit + shift * np.eye(len(unit)), lower=True, clean=False)[1] == 0)
 
 
@@ -70,7 +71,7 @@ def root(matrix: Matrix) -> Matrix:
     if not failed and lower.diagonal().min() ** 2 > _SINGULAR_PIVOT:
         return lower.T @ spread
     values, vectors = scipy.linalg.eigh(unit)
-    live = values > len(unit) * EPS * values[-1]
+    live = values > len(unit) * ROUNDING / 2 * values[-1]
     return (vectors[:, live] * np.sqrt(values[live])).T @ spread
 
 
@@ -80,7 +81,7 @@ def least_eigenvalue_bound(matrix: Matrix) -> float:
     if is_sparse(matrix) or size > _MAX_EIGEN_SIZE:
         return max(float((2 * matrix.diagonal() - abs(matrix).sum(axis=1)).min()), 0.0)
     values = scipy.linalg.eigvalsh(matrix)
-    return max(float(values[0] - 4 * size * EPS * values[-1]), 0.0)
+    return max(float(values[0] - 2 * size * ROUNDING * values[-1]), 0.0)
 
 
 def _unit_diagonal(matrix: Matrix, strict: bool = True) -> tuple[Matrix, Array, Array] | None:
@@ -101,7 +102,7 @@ def _unit_diagonal(matrix: Matrix, strict: bool = True) -> tuple[Matrix, Array, 
 def _sparse_factors(unit: Matrix, allowance: float) -> Any:
     """An LU factorisation without pivoting, which is Cholesky's if all pivots are positive."""
     row_length = int(np.diff(unit.tocsr().indptr).max())
-    shift = allowance + 16 * row_length * EPS * float(abs(unit).sum(axis=1).max())
+    shift = allowance + 8 * row_length * ROUNDING * float(abs(unit).sum(axis=1).max())
     shifted = (unit + shift * scipy.sparse.eye_array(unit.shape[0])).tocsc()
     try:
         factors = scipy.sparse.linalg.splu(

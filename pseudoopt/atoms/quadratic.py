@@ -19,11 +19,10 @@ from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.forms.linear_maps import LinearMap, digest, equal_data
-from pseudoopt.tolerances import CANCELLATION
+from pseudoopt.tolerances import CANCELLATION, WRAP_ALLOWANCE
 
-# psd_wrap is the user's word past this size, or where the matrix misses by less than this share.
+# psd_wrap is the user's word past this size.
 _MAX_CHECKED_SIZE = 3000
-_WRAP_ALLOWANCE = 1e-5
 
 
 class SumSquares(Reduction):
@@ -110,7 +109,7 @@ class Quadratic(Reduction):
             return False
         if not is_sparse(self.matrix) and len(self.matrix) > _MAX_CHECKED_SIZE:
             return True
-        return definiteness.is_semidefinite(self.matrix, _WRAP_ALLOWANCE)
+        return definiteness.is_semidefinite(self.matrix, WRAP_ALLOWANCE)
 
     @cached_property
     def sign(self) -> int:

@@ -33,8 +33,8 @@ def within_budget(
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, name="pseudoopt solver").start()
     try:
+        threading.Thread(target=work, name="pseudoopt solver").start()
         while not wait([future], timeout=0.05).done:
             budget.check_time()
         return future.result()

@@ -70,7 +70,7 @@ def core_value(instance: Instance, x: Array) -> float:
 
 def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condition]) -> Fit:
     """Rounding is a share of a row's terms. The tolerance owes nothing to them or to the origin."""
-    here, worst, is_far = instance.at(x), Fit.EXACT, largest(x) > _NEAR
+    here, worst, is_far = instance.at(x), Fit.EXACT, largest(x) > _NEAR or bool(instance.first)
     for requirement in requirements:
         form = requirement.form
         excess = here.value(form)
@@ -81,29 +81,28 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
             continue
         if not excess.max() < math.inf:
             return Fit.OUTSIDE
-        rounding = tolerances.CANCELLATION * here.magnitude(form)
+        rounding = tolerances.CANCELLATION * here.magnitude(form, as_excuse=True)
         if instance.coordinates is not None:
             rounding = rounding + here.spread(form, instance.grain)
         if not (excess <= rounding).all():
             if not (
-                _is_tolerated(here, form, excess - rounding, np.abs(x))
-                or _is_tolerated(here, form, excess - rounding, instance.typical(x))
+                _is_tolerated(instance, form, x, excess - rounding, np.abs(x))
+                or _is_tolerated(instance, form, x, excess - rounding, instance.typical(x))
             ):
                 return Fit.OUTSIDE
             worst = min(worst, Fit.TOLERATED)
         if (is_far or instance.coordinates is not None) and not _is_bound(form):
             doubt = excess + tolerances.ROUNDING * here.magnitude(form)
             doubt += tolerances.SHIFT_ROUNDING * here.spread(form, instance.grain)
-            if (doubt > tolerances.BLUR * here.spread(form, instance.sizes)).any():
+            if (doubt > tolerances.BLUR * here.spread(form, instance.own_sizes)).any():
                 worst = Fit.BLURRED
     return worst
 
 
-def _is_tolerated(here: Snapshot, form: Form, excess: Array, sizes: Array) -> bool:
+def _is_tolerated(instance: Instance, form: Form, x: Array, excess: Array, sizes: Array) -> bool:
     # A guess at the sizes may narrow the tolerance, but never widen it.
-    return bool(
-        (excess <= tolerances.FEASIBILITY * here.spread(form, np.minimum(sizes, 1.0))).all()
-    )
+    change = instance.at(x).spread(form, np.minimum(sizes, instance.own_unit))
+    return bool((excess <= tolerances.FEASIBILITY * change).all())
 
 
 def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:

@@ -192,9 +192,11 @@ class Incumbent:
         if not least < math.inf:
             return False
         self.core_bound = max(self.core_bound, least)
-        if (
-            bound := float(self.instance.goal.outer(least))
-        ) > self.bound and self.ruling is Ruling.OPEN:
+        outer = self.instance.goal.outer
+        bound = float(outer(least))
+        if outer.stages and math.isfinite(bound):
+            bound -= tolerances.ROUNDING * abs(bound)
+        if bound > self.bound and self.ruling is Ruling.OPEN:
             self.bound, self.evidence = bound, evidence if least > -math.inf else Evidence.RANGE
             self._rank()
         return least > -math.inf
@@ -283,7 +285,7 @@ class Incumbent:
 
     def _floor_of(self, form: Form, point: CheckedPoint) -> float:
         instance = self.instance
-        sizes = instance.sizes
+        sizes = instance.own_sizes
         # A unit from the point, and from the origin: far along an asymptote nothing changes.
         probes = (np.clip(x + sizes, *instance.programs.bounds) for x in (point.x, 0 * sizes))
         unknowns = instance.graph.unknowns

@@ -24,7 +24,7 @@ class Snapshot:
         self.x, self._unknowns, self._keeps_inside = x, unknowns, keeps_inside
         self._values = {unknowns: x}
         self._records: dict[Node, tuple[Any, list[Array]]] = {}
-        self._sizes: dict[Node, Array] = {}
+        self._sizes: dict[bool, dict[Node, Array]] = {}
         self._tangents: dict[Node, Form] = {}
 
     def value(self, form: Form) -> Array:
@@ -54,16 +54,22 @@ class Snapshot:
             self.value(node.form())
         return self._records[node][1]
 
-    def magnitude(self, form: Form) -> Array:
-        """The size of each entry's terms, to which its rounding error is proportional."""
-        self._sizes.setdefault(self._unknowns, np.abs(self.x))
-        return self._propagated(form, self._sizes, with_values=True)
+    def magnitude(self, form: Form, as_excuse: bool = False) -> Array:
+        """The size of each entry's terms, to which its rounding error is proportional.
+
+        `as_excuse` leaves out what a steep slope adds, which must not excuse a violation.
+        """
+        if as_excuse not in self._sizes:
+            self._sizes[as_excuse] = {self._unknowns: np.abs(self.x)}
+        return self._propagated(form, self._sizes[as_excuse], with_values=True, is_capped=as_excuse)
 
     def spread(self, form: Form, moves: Array) -> Array:
         """How much each entry can change, to first order, as the unknowns move by up to `moves`."""
-        return self._propagated(form, {self._unknowns: moves}, with_values=False)
+        return self._propagated(form, {self._unknowns: moves}, with_values=False, is_capped=True)
 
-    def _propagated(self, form: Form, sizes: dict[Node, Array], with_values: bool) -> Array:
+    def _propagated(
+        self, form: Form, sizes: dict[Node, Array], with_values: bool, is_capped: bool
+    ) -> Array:
         def combined(part: Form) -> Array:
             total = abs(part.offset) if with_values else 0.0
             for node, coefficient in part.terms.items():
@@ -74,14 +80,14 @@ class Snapshot:
         if any(node not in self._records for node in nodes):
             self.value(form)
         for node in nodes:
-            inherited = self._inherited(node, [combined(arg) for arg in node.args])
+            inherited = self._inherited(node, [combined(arg) for arg in node.args], is_capped)
             if not inherited.max() < np.inf:
                 inherited = np.where(inherited < np.inf, inherited, 0.0)
             is_own = with_values and not node.atom.is_linear
             sizes[node] = inherited + np.abs(self._values[node]) if is_own else inherited
         return combined(form)
 
-    def _inherited(self, node: Node, sizes: list[Array]) -> Array:
+    def _inherited(self, node: Node, sizes: list[Array], is_capped: bool) -> Array:
         atom, (memo, args) = node.atom, self._records[node]
         if atom.is_linear:
             return atom.absolute().value(sizes[0])
@@ -96,7 +102,7 @@ class Snapshot:
             inherited = inherited + (
                 part if part.size == node.size else part.reshape(node.size, -1).sum(axis=1)
             )
-        if not (atom.domains or atom.degree is None or atom.degree <= 0):
+        if not (is_capped and (atom.domains or atom.degree is None or atom.degree <= 0)):
             return inherited
         # Beside a pole or the edge of a domain the slope is huge, and excuses nothing.
         most = _MAX_MAGNIFICATION * (np.abs(self._values[node]) + atom.is_logarithm)
@@ -109,7 +115,7 @@ class Snapshot:
 
     def relative(self, form: Form) -> Form:
         """Each entry divided by the size of its terms, where they have one."""
-        terms = self.magnitude(form)
+        terms = self.magnitude(form, as_excuse=True)
         return form.scaled(1 / np.where(np.isfinite(terms) & (terms > 0), terms, 1.0))
 
     def tangent(self, form: Form) -> Form:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pseudoopt.arrays import Array
+from pseudoopt.arrays import Array, largest
 from pseudoopt.backends.program import Ending
 from pseudoopt.checker.feasibility import CheckedPoint, Fit
 from pseudoopt.checker.witnesses import Claim, DualPoint
@@ -16,13 +16,16 @@ from pseudoopt.dispatch.repair import repaired, snapped
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.starts import interior_points
 
+_RUNAWAY = 1e12  # sizes; a point beyond is no place for an origin
 _INWARD_SHARES = (1e-15, 1e-13, 1e-11, 1e-9, 1e-7)
 
 
 def offer_near(search: Search, x: Array, extra: Sequence[Condition] = ()) -> CheckedPoint | None:
     """Offer `x`, and what it becomes on the constraints and on `extra`. Returns a feasible one."""
     instance, incumbent = search.instance, search.incumbent
-    search.nearest, found = x, incumbent.offer_point(x)
+    found = incumbent.offer_point(x)
+    if largest(x / instance.sizes) < _RUNAWAY:
+        search.nearest = x
     tidy = snapped(instance, x)
     if found is None or found.fit is not Fit.EXACT or extra or not np.array_equal(tidy, x):
         mended = repaired(instance, tidy, [*instance.programs.conditions, *extra])

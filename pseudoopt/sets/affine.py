@@ -8,6 +8,7 @@ import scipy.sparse.linalg
 from pseudoopt.arrays import EPS, Array, Matrix, is_sparse, largest
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.sets.convex_set import ConvexSet
+from pseudoopt.tolerances import CANCELLATION
 
 _DENSE_BELOW = 250_000
 
@@ -47,6 +48,6 @@ class AffineSubspace(ConvexSet):
 
     def support(self, direction: Array, near: Array | None = None) -> float:
         along = self._onto(direction, np.zeros(self._target.size))
-        if largest(along) > 16 * EPS * largest(direction):
+        if largest(along) > CANCELLATION * largest(direction):
             return np.inf
         return float(direction @ self.project(np.zeros(direction.size)))

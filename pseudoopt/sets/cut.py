@@ -9,6 +9,7 @@ from pseudoopt.arrays import EPS, Array, Mask, largest
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.sets.box import Box
 from pseudoopt.sets.convex_set import ConvexSet
+from pseudoopt.tolerances import ROUNDING
 
 _MAX_NEWTON_STEPS = 200
 _PATIENCE = 30  # Newton steps, before starting again from nearer the set
@@ -75,7 +76,7 @@ class CutSet(ConvexSet):
             prices = np.where(self._is_in_envelope, 0.0, prices)
         remainder = self._envelope.support(direction - prices @ self._rows)
         # Degenerate rows can carry huge prices, whose rounding must not lower the bound.
-        rounding = 4 * EPS * np.abs(prices) @ (np.abs(self._limits) + self._sizes @ np.abs(x))
+        rounding = 2 * ROUNDING * np.abs(prices) @ (np.abs(self._limits) + self._sizes @ np.abs(x))
         return float(prices @ self._limits + remainder + rounding)
 
     def _on_base(self, v: Array) -> Array:

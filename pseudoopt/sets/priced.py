@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from pseudoopt.arrays import EPS, Array, is_sparse
+from pseudoopt.arrays import Array, is_sparse
 from pseudoopt.sets.box import box_support
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
+from pseudoopt.tolerances import ROUNDING
 
 
 class PricedPolyhedron(ConvexSet):
@@ -25,7 +26,7 @@ class PricedPolyhedron(ConvexSet):
         prices = np.where(shape.is_equality, self.prices, np.maximum(self.prices, 0.0))
         remainder = box_support(direction - prices @ shape.rows, *self._box)
         terms = np.abs(shape.limits) + (0 if near is None else abs(shape.rows) @ np.abs(near))
-        return float(prices @ shape.limits + remainder + 8 * EPS * np.abs(prices) @ terms)
+        return float(prices @ shape.limits + remainder + 2 * ROUNDING * np.abs(prices) @ terms)
 
 
 def _budget_box(shape: Polyhedron) -> tuple[Array, Array] | None:

@@ -42,7 +42,8 @@ def solve_in_other_frames(search: Search) -> None:
                     if is_ratio and zoom == 1
                     else Frame(zoom * typical, x, x)
                 )
-        if search.incumbent.core_bound == -math.inf or search.incumbent.point is None:
+        point = search.incumbent.point
+        if point is None or point.core - search.incumbent.core_bound > abs(point.core):
             yield from (Frame(factor * sizes) for factor in (1.0, *_WIDER))
 
     _solve(search, frames(), is_dogged=True)

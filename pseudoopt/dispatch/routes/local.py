@@ -108,7 +108,7 @@ class _LocalSolver:
     def _violation(self, x: Array) -> float:
         here, worst = self.instance.at(x), 0.0
         for form, equality in self.conditions:
-            share = here.value(form) / np.maximum(here.magnitude(form), 1e-300)
+            share = here.value(form) / np.maximum(here.magnitude(form, as_excuse=True), 1e-300)
             worst = max(
                 worst, np.nan_to_num(np.abs(share) if equality else share, nan=np.inf).max()
             )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pseudoopt.compiler.coordinates import Layout, centred
@@ -21,5 +23,5 @@ def rescale(search: Search) -> bool:
     new = centred(instance.to_user(x), sizes if old is None else sizes * old.units)
     if not np.isfinite(new).all() or (old is not None and np.array_equal(new, old)):
         return False
-    search.move_to(search.model.in_coordinates(new))
+    search.move_to(replace(search.model.in_coordinates(new), first=instance.first or instance))
     return True
