@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import dense, is_sparse
+from pseudoopt.arrays import Array, dense, is_sparse
 from pseudoopt.atoms.arithmetic import SignedSum
 from pseudoopt.atoms.atom import as_form
 from pseudoopt.atoms.linear import Identity
@@ -108,10 +108,23 @@ class Lowering:
                 np.maximum(lower[block], 0.0, out=lower[block])
             if variable.nonpos:
                 np.minimum(upper[block], 0.0, out=upper[block])
+            booleans = getattr(variable, "boolean_entries", None)
+            if booleans is not None:
+                np.maximum(lower[block], 0.0, out=lower[block], where=booleans.ravel())
+                np.minimum(upper[block], 1.0, out=upper[block], where=booleans.ravel())
         if self.coordinates is not None:
             origin, units = self.coordinates
             lower, upper = (lower - origin) / units, (upper - origin) / units
         return Interval(lower, upper)
+
+    def integers(self) -> Array:
+        """Which unknowns are integers, in the user's own coordinates."""
+        mask = np.zeros(self.size, dtype=bool)
+        for variable, block in zip(self.variables, self.blocks, strict=True):
+            entries = getattr(variable, "integer_entries", None)
+            if entries is not None:
+                mask[block] = entries.ravel()
+        return mask
 
     def _refine_offset(self, node: Any) -> None:
         """Work out the offset again with more digits, since a far origin's terms cancel in it."""

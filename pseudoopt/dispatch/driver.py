@@ -12,7 +12,7 @@ from pseudoopt.dispatch.routes.rescaling import rescale
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.settings import Settings
 from pseudoopt.dispatch.starts import NoStart
-from pseudoopt.errors import InnerSolverError
+from pseudoopt.errors import InnerSolverError, ModelError
 from pseudoopt.methods.catalogue import PUBLISHED
 
 
@@ -28,6 +28,13 @@ class Solve:
     def prepared(self) -> Search:
         if self.settings.solver is not None:
             checked_name(self.settings.solver)
+        for variable in self.model.lowering.variables:
+            if variable.integer_entries is not None:
+                attribute = "integer" if variable.boolean_entries is None else "boolean"
+                raise ModelError(
+                    f"{variable} has {attribute}=True, but pseudoopt solves continuous models "
+                    "only. Relax it with bounds=, or use a mixed-integer solver."
+                )
         # A published method's iterates depend on the coordinates.
         is_published = self.settings.method in PUBLISHED
         instance = self.model.plain_instance() if is_published else self.model.instance()

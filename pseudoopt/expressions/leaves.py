@@ -97,11 +97,6 @@ class _Settable(Leaf):
 
     def _refuse(self, attributes: dict[str, Any]) -> None:
         for attribute, setting in attributes.items():
-            if attribute in ("integer", "boolean") and np.any(setting):
-                raise ModelError(
-                    f"{self._name} has {attribute}=True, but pseudoopt solves continuous models "
-                    "only. Relax it with bounds=, or use a mixed-integer solver."
-                )
             if setting is not False and setting is not None:
                 raise ModelError(
                     f"{self._name} has the attribute {attribute}=, which pseudoopt does not "
@@ -124,10 +119,14 @@ class Variable(_Settable):
     """An unknown of the model. Its `.value` before a solve is the start, and after it the answer.
 
     `nonneg` and `nonpos` fix its sign (`pos` and `neg` mean the same), and `bounds=(lower, upper)`
-    takes numbers, arrays, parameters or None.
+    takes numbers, arrays, parameters or None. `integer` and `boolean` take True, or the entries
+    that they apply to as one list of indices for each axis.
     """
 
     has_variables = True
+    # Masks of the variable's shape, or None. As class attributes they also serve older pickles.
+    integer_entries: Any = None  # the boolean ones too
+    boolean_entries: Any = None
 
     def __init__(
         self,
@@ -138,6 +137,8 @@ class Variable(_Settable):
         nonpos: bool = False,
         pos: bool = False,
         neg: bool = False,
+        boolean: Any = False,
+        integer: Any = False,
         bounds: Any = None,
         value: Any = None,
         **others: Any,
@@ -149,7 +150,28 @@ class Variable(_Settable):
                 f"{MAX_VARIABLE_ENTRIES:,}. Split the model."
             )
         self.bounds = (None, None) if bounds is None else self._checked_bounds(bounds)
+        if boolean is not False or integer is not False:
+            booleans = self._chosen("boolean", boolean)
+            integers = self._chosen("integer", integer) | booleans
+            self.boolean_entries = booleans if booleans.any() else None
+            self.integer_entries = integers if integers.any() else None
         self.value = value
+
+    def _chosen(self, attribute: str, entries: Any) -> Any:
+        """The mask of the entries that an attribute names."""
+        if entries is None or isinstance(entries, bool | np.bool_ | int):
+            return np.full(self.shape, bool(entries))
+        mask = np.zeros(self.shape or (1,), dtype=bool)
+        try:
+            indices = np.asarray(entries)
+            if indices.size:
+                mask.flat[np.ravel_multi_index(tuple(indices), mask.shape)] = True
+        except (TypeError, ValueError):
+            raise ModelError(
+                f"{attribute}= of {self._name} must be True, or one list of indices for each axis "
+                f"of the shape {self.shape}, as numpy.nonzero gives them."
+            ) from None
+        return mask.reshape(self.shape)
 
     def _checked_bounds(self, bounds: Any) -> tuple[Any, Any]:
         if not hasattr(bounds, "__len__") or len(bounds) != 2:

@@ -231,8 +231,7 @@ def test_cvxpys_solve_arguments():
 @pytest.mark.parametrize(
     "attribute",
     [
-        *({name: True} for name in ("integer", "boolean", "PSD", "symmetric", "diag", "complex")),
-        {"integer": [(0,), (1,)]},
+        *({name: True} for name in ("PSD", "symmetric", "diag", "complex")),
         {"sparsity": ([0], [1])},
     ],
 )

@@ -17,6 +17,7 @@ from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.interop.cvxpy.atoms import ELEMENTWISE, SHAPED, broadcast, kind_of
 
 _SIGNS = ("nonneg", "nonpos", "pos", "neg")
+_WHOLE = ("boolean", "integer")
 _STACKS = ("hstack", "vstack", "concatenate")
 _ZERO_WHEN_EMPTY = ("sum", "mulexpression", "norm1", "norminf", "pnorm", "quadoverlin")
 
@@ -103,12 +104,15 @@ class Translator:
         return twin
 
     def _variable(self, node: Any) -> Variable:
-        _refuse_attributes(node, [a for a in node.attributes if a not in (*_SIGNS, "bounds")])
+        _refuse_attributes(
+            node, [a for a in node.attributes if a not in (*_SIGNS, *_WHOLE, "bounds")]
+        )
         signs = _signs(node)
         bounds = [self._bound(side) for side in node.bounds or (None, None)]
         if all(signs.values()):
             signs, bounds = {}, [0.0, 0.0]
-        return Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **signs)
+        kept = signs | {name: node.attributes[name] for name in _WHOLE}
+        return Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **kept)
 
     def _bound(self, side: Any) -> Any:
         if isinstance(side, self._cp.Expression):
@@ -168,11 +172,7 @@ def _refuse_attributes(leaf: Any, names: Any) -> None:
     for name in names:
         setting = leaf.attributes[name]
         if len(setting) if isinstance(setting, Sized) else setting:
-            way_out = (
-                "Relax it with bounds=, or use a mixed-integer solver."
-                if name in ("integer", "boolean")
-                else "Use real entries, with nonneg, nonpos, pos, neg, bounds or constraints."
-            )
+            way_out = "Use real entries, with nonneg, nonpos, pos, neg, bounds or constraints."
             raise ModelError(
                 f"The {type(leaf).__name__.lower()} {leaf.name()} has CVXPY's attribute {name}, "
                 f"which pseudoopt does not support. {way_out}"
