@@ -94,6 +94,7 @@ class Problem:
         require_global: bool = False,
         warm_start: bool = True,
         solver: str | None = None,
+        global_search: bool = False,
         **options: Any,
     ) -> float | None:
         """Solve, put the answer in the variables and in `result`, and return the value.
@@ -109,6 +110,8 @@ class Problem:
         require_global : raise `NotProvedError` where the status would be `stationary`.
         warm_start : start from the variables' values, if they have any.
         solver : the name of a CVXPY solver, to take a conic route with it.
+        global_search : prove the optimum of a model that no rule proves, by branch and bound,
+            which can take exponential time. A model with integers always searches.
         """
         result = self._solve_quietly(
             method=method,
@@ -120,6 +123,7 @@ class Problem:
             require_global=require_global,
             warm_start=warm_start,
             solver=solver,
+            global_search=global_search,
             **options,
         )
         if result.status == "stationary":
@@ -150,9 +154,10 @@ class Problem:
 
     def _keep(self, solve: Solve, result: Result) -> None:
         self._result, duals = result, None
-        self._choice = {"method": solve.settings.method, "solver": solve.settings.solver}
+        self._choice = {n: getattr(solve.settings, n) for n in ("method", "solver", "global_search")}
         answer = solve.search and solve.search.incumbent.answer
-        if solve.search and answer and result.status.startswith(("optimal", "stationary")):
+        has_duals = solve.search and not solve.search.integers.any()
+        if solve.search and answer and has_duals and result.status.startswith(("optimal", "stat")):
             with np.errstate(all="ignore"):
                 duals = Duals(solve.search.instance, answer.x)
         has_answer = result.value is not None  # without one, the user's start is worth keeping

@@ -55,3 +55,10 @@ WRAP_ALLOWANCE = 1e-5
 
 # An argument of ceil, floor, sign or length this near a jump is on it: x / 10 * 10 need not be x.
 JUMP = 64 * EPS
+
+# A derived bound this near a whole number admits it, since a row may be broken by FEASIBILITY.
+WHOLE = 1e-7
+
+# A feasible point may beat the bound of SCIP's or HiGHS's search by this share of its value, as
+# both work to tolerances. By more, and the bound is false and is withdrawn.
+OUTSIDE_SEARCH = 1e-7

@@ -13,6 +13,8 @@ from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
+from pseudoopt.checker.cover import Cover, Part
+from pseudoopt.checker.outside_search import SearchBound, is_credible
 from pseudoopt.checker.feasibility import CheckedPoint, Fit, checked_point, fit
 from pseudoopt.checker.stationarity import is_stationary
 from pseudoopt.checker.witnesses import (
@@ -42,6 +44,9 @@ class Evidence(enum.Enum):
     RAY = "a ray"
     APPROACH = "a path to the edge of a domain"
     STATIONARITY = "stationarity"
+    COVER = "our own branch and bound"
+    HIGHS = "HiGHS's search"
+    SCIP = "SCIP's search"
 
 
 class Ruling(enum.Enum):
@@ -56,10 +61,13 @@ class Ruling(enum.Enum):
 class Incumbent:
     """`point` and `core_bound` are about the proved constraints, and `answer` about all of them."""
 
-    def __init__(self, instance: Instance, tol: float) -> None:
+    def __init__(self, instance: Instance, tol: float, integers: Array | None = None) -> None:
+        self._integers = integers  # which are in the user's own coordinates
+        self._word: tuple[SearchBound, float, float, Evidence] | None = None  # and what it replaced
         self.tol, self.bound, self.evidence = tol, -math.inf, Evidence.NONE
         self.ruling, self.is_unattained = Ruling.OPEN, False
         self._points: list[CheckedPoint] = []
+        self.first_instance = instance
         self._adopt(instance)
 
     def _adopt(self, instance: Instance) -> None:
@@ -103,14 +111,58 @@ class Incumbent:
 
     def offer_point(self, x: Array) -> CheckedPoint | None:
         """The checked point, if it meets the proved constraints."""
+        if self._integers is not None:
+            x = np.where(self._integers, np.round(x) + 0.0, x)
         point = checked_point(self.instance, x)
+        if point is not None and self._integers is not None and (point.x % 1)[self._integers].any():
+            return None  # it was put on a bound that is not whole
         if point is not None and point.fit is Fit.BLURRED:
             self._blurred = self._best([p for p in (self._blurred, point) if p and p.meets_all])
             return None
         if point is not None:
             self._points.append(point)
+            self._retest_word(point)
             self._rank()
         return point
+
+    def _take_word(self, word: SearchBound) -> bool:
+        slack = 0.0 if self.answer is None else 0.1 * self.margin(self.answer)
+        if not is_credible(word, self._points, slack) or word.least <= self.core_bound:
+            return False
+        earlier = self._word[1:] if self._word else (self.bound, self.core_bound, self.evidence)
+        self._word = word, *earlier
+        return self._bound_all(word.least, Evidence[word.solver.upper()])
+
+    def _retest_word(self, point: CheckedPoint) -> None:
+        if self._word and not is_credible(self._word[0], [point], 0.1 * self.margin(point)):
+            _, self.bound, self.core_bound, self.evidence = self._word
+            self._word, self.ruling = None, Ruling.OPEN
+
+    def _bound_all(self, least: float, evidence: Evidence) -> bool:
+        """A search's bound, which is infinite if it found every part empty."""
+        if least < math.inf:
+            return least > -math.inf and self._raise_bound(least, evidence)
+        return self.answer is None and self._rule(Ruling.EMPTY, evidence)
+
+    def adopt_part(self, cover: Cover, part: Part, solved: Incumbent) -> None:
+        """Give a part the bound that a solve of `cover.restricted(part)` proved."""
+        is_empty = solved.ruling in (Ruling.EMPTY, Ruling.UNDEFINED)
+        if solved.ruling is not Ruling.UNBOUNDED:
+            cover.adopt(part, solved.first_instance, math.inf if is_empty else solved.bound)
+
+    def adopt_unboundedness(self, relaxed: Incumbent) -> None:
+        """From a solve that fixed the integers, or from the relaxation of a linear model.
+
+        The second needs a whole point. The data are rational, so a ray meets others (Meyer).
+        """
+        if relaxed.ruling is not Ruling.UNBOUNDED:
+            return
+        lo, hi = relaxed.first_instance.region.own_bounds
+        is_fixed = self._integers is None or ((lo == hi) & (lo % 1 == 0))[self._integers].all()
+        goal, region = self.instance.goal, self.instance.region
+        is_linear = self.instance.is_linear and goal.kind is Kind.CONVEX and not region.unproved
+        if is_fixed or (is_linear and self.answer is not None and not goal.outer.is_curved()):
+            self._rule(Ruling.UNBOUNDED, relaxed.evidence)
 
     def final_answer(self) -> CheckedPoint | None:
         """A blurred point will do if it alone closes the gap, and another is feasible."""
@@ -148,7 +200,7 @@ class Incumbent:
         conditions = [c for c in self.instance.programs.conditions if c.form.is_affine]
         return bool(fit(self.instance, x, conditions))
 
-    def offer(self, witness: Witness) -> bool:
+    def offer(self, witness: Witness | Cover | SearchBound) -> bool:
         """Whether the witness proves anything."""
         instance, x = self.instance, None if self.point is None else self.point.x
         match witness:
@@ -173,6 +225,10 @@ class Incumbent:
                 )
                 least = max(float(instance.facts.range(form).lo[0]) for form in forms)
                 return self._raise_bound(least, Evidence.RANGE)
+            case Cover() if witness.instance is instance:
+                return self._bound_all(witness.bound(), Evidence.COVER)
+            case SearchBound():
+                return self._take_word(witness)
             case Vertices():
                 return self._raise_bound(tangents.vertex_bound(instance), Evidence.VERTICES)
             case Ray():

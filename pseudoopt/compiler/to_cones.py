@@ -6,6 +6,7 @@ Each nonlinear node becomes a variable that bounds it from the side on which it 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +70,7 @@ class Translation:
         )
 
         objective, squares = program.objective, dict[Node, Array]()
-        if depth is None and program.denominator is None:
+        if depth is None and program.denominator is None and objective.size == 1:
             objective, squares = _without_squares(objective)
         forms = [objective, *program.forms()[1:], *(node.args[0] for node in squares)]
         self._define_nodes(forms)
@@ -91,7 +92,16 @@ class Translation:
             self._add_square(node, weights)
         if program.denominator is not None:
             cost, lower, upper = self._homogenised(cost, program.denominator, lower, upper)
-        self.cone_program = self._laid_out(cost, lower, upper)
+        self.cost, self.cone_program = cost, self._laid_out(cost, lower, upper)
+
+    def reweighted(self, weights: Array) -> ConeProgram:
+        """For a weighted sum of the objective's rows, which later multipliers are then about."""
+        if (cost := self.cost).size > 1:
+            width = self._cones.width
+            linear = np.bincount(cost.column, cost.weight * weights[cost.row], width).astype(float)
+            self.objective_unit = float(np.linalg.norm(linear)) or 1.0
+            self.cone_program = replace(self.cone_program, cost=linear / self.objective_unit)
+        return self.cone_program
 
     def _rows(self, form: Form) -> Rows:
         form = substitute(form, self._inlined)

@@ -27,13 +27,6 @@ class Solve:
     def prepared(self) -> Search:
         if self.settings.solver is not None:
             checked_name(self.settings.solver)
-        for variable in self.model.lowering.variables:
-            if variable.integer_entries is not None:
-                attribute = "integer" if variable.boolean_entries is None else "boolean"
-                raise ModelError(
-                    f"{variable} has {attribute}=True, but pseudoopt solves continuous models "
-                    "only. Relax it with bounds=, or use a mixed-integer solver."
-                )
         # A published method's iterates depend on the coordinates.
         is_published = self.settings.method in PUBLISHED
         instance = self.model.plain_instance() if is_published else self.model.instance()

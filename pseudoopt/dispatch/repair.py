@@ -26,7 +26,9 @@ def snapped(instance: Instance, x: Array, share: float = 1e-9) -> Array:
     return np.clip(moved, *instance.programs.bounds)
 
 
-def repaired(instance: Instance, x: Array, conditions: Sequence[Condition]) -> Array:
+def repaired(
+    instance: Instance, x: Array, conditions: Sequence[Condition], is_fixed: Array | None = None
+) -> Array:
     """Gauss–Newton steps on the equalities and the broken rows, off the bounds."""
     (lower, upper), unknowns = instance.programs.bounds, instance.graph.unknowns
     held = [np.full(form.size, equality) for form, equality in conditions]
@@ -46,6 +48,8 @@ def repaired(instance: Instance, x: Array, conditions: Sequence[Condition]) -> A
         is_free = (x > lower) & (x < upper)
         if count > 1:  # the others have failed, so let an entry leave its bound
             is_free |= np.where(matrix.T @ excess < 0, x < upper, x > lower)
+        if is_fixed is not None:
+            is_free &= ~is_fixed
         moved = x + least_move(matrix, -excess, instance.typical(x) * is_free)
         if not np.isfinite(moved).all():
             break

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from operator import mul
 
+import numpy as np
+
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
 from pseudoopt.budget import Budget
@@ -19,10 +21,11 @@ class Search:
     """One solve: its instance, its limits, its incumbent, and the hints that routes leave."""
 
     def __init__(
-        self, model: Model, instance: Instance, settings: Settings, budget: Budget
+        self, model: Model, instance: Instance, settings: Settings, budget: Budget, integers: Array | None = None
     ) -> None:
         self.model, self.settings, self.budget = model, settings, budget
-        self.incumbent = incumbent = Incumbent(instance, settings.tol)
+        self.integers = np.zeros(instance.size, dtype=bool) if integers is None else integers
+        self.incumbent = incumbent = Incumbent(instance, settings.tol, integers)
         callback = settings.callback
 
         def in_user_terms(iteration: Iteration) -> object:
@@ -53,12 +56,16 @@ class Search:
         self._forget_hints()
         self.hint = None if self.incumbent.point is None else self.incumbent.point.x
 
-    def aside(self, tol: float) -> Search:
-        """A silent automatic search of the same instance, under the same deadline."""
+    def aside(self, tol: float, part: Instance | None = None) -> Search:
+        """A silent automatic search of the same instance or a `part`, under the same deadline.
+
+        It relaxes the integers.
+        """
         settings = replace(
             self.settings, method="auto", options={}, tol=tol, callback=None, verbose=False
         )
-        return Search(self.model, self.instance, settings, self.budget.without_iteration_limit())
+        settings.global_search, budget = False, self.budget.without_iteration_limit()
+        return Search(self.model, part or self.instance, settings, budget)
 
     def begin(self, method: str) -> None:
         """Note that a method starts to minimise the core."""

@@ -30,6 +30,7 @@ class Settings:
     require_global: bool = False
     warm_start: bool = True
     solver: str | None = None
+    global_search: bool = False
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -40,6 +41,8 @@ class Settings:
             require(limit is None or (_is_number(limit) and limit >= 0), name, limit, "at least 0")
         is_callable = self.callback is None or callable(self.callback)
         require(is_callable, "callback", self.callback, "a function of one argument")
+        is_flag = self.global_search in (True, False)
+        require(is_flag, "global_search", self.global_search, "True or False")
 
     def _check_method(self) -> None:
         names = ["auto", *PUBLISHED, *CONIC_METHODS]
@@ -64,7 +67,7 @@ class Settings:
                 own = f"It takes {', '.join(allowed)}. " if allowed else ""
                 raise ModelError(
                     f"The method {self.method!r} has no option {name!r}. {own}Every method takes "
-                    "tol, max_iters, time_limit, callback, verbose and require_global."
+                    "tol, max_iters, time_limit, callback, verbose, require_global and global_search."
                 )
 
 

@@ -60,10 +60,12 @@ class Loop:
             if self._verbose and self._printed < len(self.rows):
                 self._print_row()
 
-    def record(self, x: Array, value: float, step: float, residual: float) -> None:
+    def record(
+        self, x: Array, value: float, step: float, residual: float, is_printed: bool = True
+    ) -> None:
         shown = self.shown(value)
         self.rows.append((shown, step, residual))
-        if self._verbose and _is_shown(len(self.rows)):
+        if self._verbose and is_printed and _is_shown(len(self.rows)):
             self._print_row()
         if self._callback is not None:
             try:
