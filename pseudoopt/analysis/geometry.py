@@ -22,22 +22,24 @@ from pseudoopt.sets.ellipsoid import Ellipsoid
 from pseudoopt.sets.log_sum import LogSumSet
 
 _MAX_SEPARATE_ROWS = 300
-_MAX_ELLIPSOID_SIZE = 2000
+_MAX_ELLIPSOID_SIZE, _MAX_BOXED_ELLIPSOID_SIZE = 2000, 30
 
 
-def curved_blocks(graph: Graph, form: Form) -> list[Curved] | None:
+def curved_blocks(graph: Graph, form: Form, is_boxed: bool = False) -> list[Curved] | None:
     """The sets that make up a convex `form <= 0`, or None if one has no fast projection."""
     whole = _balls(graph, form) or _separable_sums(graph, form)
     if whole is not None:
         return [whole]
     if form.size == 1:
-        single = _cone(graph, form) or _ellipsoid(graph, form)
+        # An ellipsoid that bounds cut has no fast projection, so a large one is not worth finding.
+        is_in_vain = is_boxed and graph.unknowns.size > _MAX_BOXED_ELLIPSOID_SIZE
+        single = _cone(graph, form) or (None if is_in_vain else _ellipsoid(graph, form))
         return single and [single]
     if form.size > _MAX_SEPARATE_ROWS:
         return None
     blocks = []
     for row in np.arange(form.size)[:, None]:
-        found = curved_blocks(graph, form.take(row).pruned())
+        found = curved_blocks(graph, form.take(row).pruned(), is_boxed)
         if found is None:
             return None
         blocks += found

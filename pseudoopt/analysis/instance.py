@@ -88,7 +88,7 @@ class Instance:
 
     @cached_property
     def own_sizes(self) -> Array:
-        """The same as the model's data alone tell it. A search may narrow these, never widen them."""
+        """The sizes that the model's data alone give. A search may narrow them, never widen."""
         return self.sizes if self.first is None else self._no_wider(self.first.sizes)
 
     @cached_property

@@ -59,12 +59,12 @@ class Programs:
         denominator: Form | None = None,
         extra: Sequence[Condition] = (),
         conditions: Sequence[Condition] | None = None,
+        level_sign: int = 0,
     ) -> ConvexProgram:
         """`extra` conditions are added to the region's own, or to `conditions` if given."""
         listed = [*(self.conditions if conditions is None else conditions)]
         listed += [Condition(self.rewritten(form), equality) for form, equality in extra]
-        level_sign = 0
-        if denominator is not None and not denominator.is_affine:
+        if not level_sign and denominator is not None and not denominator.is_affine:
             level_sign = 1 if self.facts.is_convex(denominator, -1) else -1
         objective, denominator = (
             self.rewritten(objective),

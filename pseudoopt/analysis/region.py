@@ -135,7 +135,8 @@ class Region:
         form = condition.form
         explicit = expanded(form) if form.is_affine else None
         if explicit is None:
-            curved = None if form.is_affine else curved_blocks(self.graph, form)
+            is_boxed = bool((np.isfinite(self.lower) | np.isfinite(self.upper)).all())
+            curved = None if form.is_affine else curved_blocks(self.graph, form, is_boxed)
             self.pieces.append(Piece(condition, requirement, None, curved))
             return
         rows = absorb_bounds(explicit, condition.equality, self.lower, self.upper, self._grain)
@@ -190,9 +191,22 @@ class Region:
             self._polyhedron = build_polyhedron(self.lower, self.upper, self.pieces)
         return self._polyhedron
 
+    def curved_rows(self) -> Form | None:
+        """The conditions that are not linear rows, which are all inequalities."""
+        forms = [
+            piece.condition.form for piece in self.pieces if not piece.condition.form.is_affine
+        ]
+        return Form.stack(forms) if forms else None
+
+    def linear_set(self) -> ConvexSet | None:
+        """The bounds and the linear rows alone, if they have a fast projection."""
+        return self._fast_set_of([p for p in self.pieces if p.condition.form.is_affine])
+
     def fast_set(self, minimised: Form) -> ConvexSet | None:
         """Closed forms, perhaps cut by a few rows, for a descent on `minimised` to project on."""
-        pieces = self.pieces_beyond_barriers(minimised)
+        return self._fast_set_of(self.pieces_beyond_barriers(minimised))
+
+    def _fast_set_of(self, pieces: Sequence[Piece]) -> ConvexSet | None:
         key = tuple(map(id, pieces))
         if key not in self._fast_sets:
             self._fast_sets[key] = self._assembled(pieces)

@@ -12,12 +12,14 @@ from pseudoopt.analysis.programs import Programs, Prover
 from pseudoopt.analysis.ranges import combine, shifted
 from pseudoopt.arrays import dense
 from pseudoopt.compiler.convex import Condition
+from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.errors import InnerSolverError
 from pseudoopt.forms.form import Form, Node, expanded
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.sets.assembly import budget_envelope
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
+from pseudoopt.tolerances import ROUNDING
 
 _MAX_MATCHES = 100
 _CHEAP_SIZE = 200
@@ -26,7 +28,7 @@ _LINEAR_SOLVES, _CONIC_SOLVES = (2000, 400), (300, 100)
 
 
 class Sharpener:
-    """Tries a matching constraint, implied bounds and a support function, in that order.
+    """Tries a matching constraint, implied bounds, a support function and a tangent, in that order.
 
     With `solving`, it also solves for what those leave open.
     """
@@ -52,7 +54,9 @@ class Sharpener:
         # argument of an exp that is compared with a constant further up.
         is_wanted = self._solving is not None and form.is_affine and form.size <= 4
         is_wanted = is_wanted and self._unknowns.size <= _CHEAP_SIZE
-        steps = [self._by_matching, self._by_polyhedron] if self._conditions else []
+        steps = (
+            [self._by_matching, self._by_polyhedron, self._by_tangent] if self._conditions else []
+        )
         for step in [*steps, self._by_solving]:
             if not (is_wanted or _open_rows(interval).size):
                 break
@@ -96,10 +100,32 @@ class Sharpener:
             reach.hi[row] = self._envelope.support(direction)
         return interval.meet(*shifted(reach, explicit.offset))
 
+    def _by_tangent(self, form: Form, interval: Interval) -> Interval:
+        """A sum of convex atoms of affine rows, such as a tail loss, lies above its tangents."""
+        curved = [(node, c) for node, c in form.terms.items() if not node.is_affine]
+        is_plainly_convex = all(
+            node.atom.convex
+            and not node.atom.domains
+            and node.args[0].is_affine
+            and c.weight_span()[0] >= 0
+            for node, c in curved
+        )
+        if form.size > 1 or not (curved and is_plainly_convex) or self._envelope is None:
+            return interval
+        here = Snapshot(self._unknowns, self._envelope.project(np.zeros(self._unknowns.size)))
+        plane = expanded(here.tangent(form))
+        if plane is None or not plane.terms:
+            return interval
+        slope = dense(plane.terms[self._unknowns].matrix(self._unknowns.size))[0]
+        least = plane.offset - self._envelope.support(-slope) - ROUNDING * here.magnitude(form)
+        return interval.meet(np.fmax(least, -np.inf), np.inf)
+
     def _by_solving(self, form: Form, interval: Interval) -> Interval:
         if self._solving is None or (form.is_affine and not self._conditions):
             return interval
         programs, prove = self._solving
+        if form.is_affine and len(self._conditions) == 1 == self._polyhedron().limits.size:
+            return interval  # the support function of one row has given the range already
         is_small = form.size <= 4
         rows = np.arange(form.size) if is_small else _open_rows(interval)
         ends = interval.lo.copy(), interval.hi.copy()

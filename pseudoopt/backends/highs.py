@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.backends.program import ConeProgram, ConeSolution, Ending
+from pseudoopt.backends.simplex_forms import Dual, LinearProgram, WithBounds
 from pseudoopt.backends.waiting import within_budget
 from pseudoopt.budget import Budget
 
@@ -24,27 +25,52 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
 }
-_PRESOLVE_FROM = 200  # columns, below which presolve costs more than it saves
+_PRESOLVE_FROM = 500  # rows, below which presolve costs more than it saves
 
 
 def solve(program: ConeProgram, budget: Budget) -> ConeSolution:
+    bounded = WithBounds(program)
+    if program.is_integer is None and (dual := Dual.if_smaller(bounded.linear)):
+        highs = _run(program, dual.linear, budget)
+        if highs is not None and highs.getModelStatus().name == "kOptimal":
+            answer = highs.getSolution()
+            x, own = dual.answer(np.array(answer.col_value), np.array(answer.row_dual))
+            return ConeSolution(Ending.SOLVED, "HiGHS: Optimal", x, bounded.dual(own))
+    highs = _run(program, bounded.linear, budget)
+    if highs is None:
+        return ConeSolution(Ending.FAILED, "HiGHS: it refused the program")
+    status, answer = highs.getModelStatus(), highs.getSolution()
+    ending = _ENDINGS.get(status.name, Ending.FAILED)
+    detail = f"HiGHS: {highs.modelStatusToString(status)}"
+    if ending is Ending.SOLVED:
+        prices = bounded.dual(np.array(answer.row_dual)) if answer.dual_valid else None
+        return ConeSolution(ending, detail, np.array(answer.col_value), prices)
+    # Asking for a ray that presolve left unmade would start another solve.
+    if ending is Ending.UNBOUNDED and highs.getPrimalRayExist()[1]:
+        return ConeSolution(ending, detail, primal=np.array(highs.getPrimalRay()[2]))
+    if ending is Ending.INFEASIBLE and highs.getDualRayExist()[1]:
+        return ConeSolution(
+            ending, detail, dual=bounded.dual(np.array(highs.getDualRay()[2]), True)
+        )
+    return ConeSolution(ending, detail)
+
+
+def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
+    """The solver after its run, or None if it refused the program."""
     import highspy
 
-    highs, rows, size = highspy.Highs(), program.rows, program.cost.size
+    highs, rows = highspy.Highs(), linear.rows
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
     highs.setOptionValue("time_limit", budget.seconds_left())
-    if size < _PRESOLVE_FROM and program.is_integer is None:
+    if rows.shape[0] < _PRESOLVE_FROM and program.is_integer is None:
         highs.setOptionValue("presolve", "off")
-    floors = -program.offset
-    caps = np.where(np.arange(floors.size) < program.cones.zero, floors, np.inf)
-    kinds = np.zeros(size) if program.is_integer is None else program.is_integer
+    kinds = np.zeros(linear.cost.size) if program.is_integer is None else program.is_integer
     layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
-    sides = program.cost, program.lower, program.upper, floors, caps
     matrix = rows.indptr, rows.indices, rows.data
-    accepted = highs.passModel(size, floors.size, rows.nnz, *layout, *sides, *matrix, kinds)
+    accepted = highs.passModel(*rows.shape[::-1], rows.nnz, *layout, *linear[:5], *matrix, kinds)
     if accepted == highspy.HighsStatus.kError:
-        return ConeSolution(Ending.FAILED, "HiGHS: it refused the program")
+        return None
 
     def run(stop: threading.Event | None) -> None:
         if stop is not None:
@@ -58,15 +84,4 @@ def solve(program: ConeProgram, budget: Budget) -> ConeSolution:
 
     within_budget(program, budget, run)
     budget.check_time()
-    status, answer = highs.getModelStatus(), highs.getSolution()
-    ending = _ENDINGS.get(status.name, Ending.FAILED)
-    detail = f"HiGHS: {highs.modelStatusToString(status)}"
-    if ending is Ending.SOLVED:
-        dual = np.array(answer.row_dual) if answer.dual_valid else None
-        return ConeSolution(ending, detail, np.array(answer.col_value), dual)
-    # Asking for a ray that presolve left unmade would start another solve.
-    if ending is Ending.UNBOUNDED and highs.getPrimalRayExist()[1]:
-        return ConeSolution(ending, detail, primal=np.array(highs.getPrimalRay()[2]))
-    if ending is Ending.INFEASIBLE and highs.getDualRayExist()[1]:
-        return ConeSolution(ending, detail, dual=np.array(highs.getDualRay()[2]))
-    return ConeSolution(ending, detail)
+    return highs

@@ -11,7 +11,7 @@ from pseudoopt.backends.program import ConeProgram
 from pseudoopt.budget import Budget
 
 Answer = TypeVar("Answer")
-_QUICK_ENTRIES = 5000  # a program this small ends before anyone could interrupt it
+_QUICK_ENTRIES, _QUICK_SIDE = 50_000, 600  # a program this small ends before it is interrupted
 
 
 def within_budget(
@@ -23,7 +23,8 @@ def within_budget(
     return. So a large program runs in a thread, which is left to stop by itself.
     """
     budget.check_time()
-    if program.rows.nnz < _QUICK_ENTRIES and program.is_integer is None:
+    is_small = program.rows.nnz < _QUICK_ENTRIES and program.cost.size < _QUICK_SIDE
+    if is_small and program.is_integer is None:
         return solve(None)
     stop, future = threading.Event(), Future[Answer]()
 

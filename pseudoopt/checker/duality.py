@@ -10,7 +10,7 @@ import numpy as np
 from pseudoopt import tolerances
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
-from pseudoopt.checker.minorant import Minorant
+from pseudoopt.checker.minorant import Minorant, minorant
 from pseudoopt.checker.witnesses import Claim, DualPoint, program_for
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
@@ -39,7 +39,7 @@ def least(
 
     `sizes` is how large the unknowns are, and `scale` a size of the values that are at stake.
     """
-    plane = Minorant(program, multipliers)
+    plane = minorant(program, multipliers)
     slope, terms, (lo, hi) = plane.slope, plane.slope_terms, program.box
     error = tolerances.ROUNDING * terms
     ends = np.where(slope > 0, lo, hi)

@@ -10,6 +10,7 @@ import numpy as np
 from pseudoopt import tolerances
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
+from pseudoopt.analysis.splitting import split
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
@@ -19,8 +20,10 @@ from pseudoopt.checker.witnesses import (
     Approach,
     Claim,
     DualPoint,
+    PricedTangent,
     Range,
     Ray,
+    SplitBound,
     Stationary,
     Tangent,
     Vertices,
@@ -164,6 +167,13 @@ class Incumbent:
             case Tangent():
                 least = tangents.tangent_bound(instance, witness, is_feasible=witness.x is x)
                 return self._raise_bound(least, Evidence.TANGENT)
+            case PricedTangent():
+                return self._raise_bound(tangents.priced_bound(instance, witness), Evidence.TANGENT)
+            case SplitBound(other) if (
+                parts := split(instance)
+            ) and other.instance is parts.instance:
+                is_proved = instance.goal.kind is not Kind.UNPROVED and other.ruling is Ruling.OPEN
+                return is_proved and self._raise_bound(other.bound, other.evidence)
             case Range() if instance.goal.kind is not Kind.UNPROVED:
                 core = instance.goal.core
                 forms = (

@@ -6,6 +6,9 @@ has the sign of its own curvature, which the sweep tests, so it trusts no solver
 
 from __future__ import annotations
 
+import weakref
+from contextvars import ContextVar
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -109,7 +112,18 @@ class Minorant:
                 self.constant += _pushed(arg, part, self.weights)
         unknowns = program.graph.unknowns
         self.slope = self.weights.get(unknowns, np.zeros(unknowns.size))
-        self.slope_terms, self.constant_terms = self.terms(outputs)
+
+    @cached_property
+    def _all_terms(self) -> tuple[Array, float]:
+        return self.terms(self.multipliers.of_forms(self.program))
+
+    @property
+    def slope_terms(self) -> Array:
+        return self._all_terms[0]
+
+    @property
+    def constant_terms(self) -> float:
+        return self._all_terms[1]
 
     def terms(self, outputs: list[Array]) -> tuple[Array, float]:
         """The absolute terms of the slope and of the constant, for the first few forms' weights."""
@@ -128,6 +142,18 @@ class Minorant:
             for arg, part in zip(node.args, parts, strict=True):
                 total += _pushed(arg, part, sizes, as_terms=True)
         return sizes.get(unknowns, np.zeros(unknowns.size)), total
+
+
+_LATEST: ContextVar[weakref.ref[Minorant] | None] = ContextVar("minorant", default=None)
+
+
+def minorant(program: ConvexProgram, multipliers: Multipliers) -> Minorant:
+    """The same, with no new sweep if a route that is polishing them still holds the last one."""
+    reference = _LATEST.get()
+    latest = reference and reference()
+    if latest is None or latest.program is not program or latest.multipliers is not multipliers:
+        _LATEST.set(weakref.ref(latest := Minorant(program, multipliers)))
+    return latest
 
 
 def _pushed(form: Form, weights: Array, totals: dict[Node, Array], as_terms: bool = False) -> float:

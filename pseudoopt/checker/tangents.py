@@ -14,8 +14,8 @@ from pseudoopt.analysis.ratios import positive_ratio, pseudoconvexity
 from pseudoopt.arrays import Array
 from pseudoopt.budget import budget_in_force
 from pseudoopt.checker.feasibility import core_value, fit
-from pseudoopt.checker.witnesses import Tangent
-from pseudoopt.compiler.objective import LevelObjective
+from pseudoopt.checker.witnesses import PricedTangent, Tangent
+from pseudoopt.compiler.objective import LevelObjective, TapeObjective
 from pseudoopt.methods.interface import Point
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.priced import PricedPolyhedron
@@ -52,6 +52,24 @@ def tangent_bound(instance: Instance, witness: Tangent, is_feasible: bool) -> fl
         return level if least >= 0 else -math.inf
     is_lost = rounding > tolerances.HIDDEN_FALL * abs(least) + tolerances.ZERO_CAP
     return -math.inf if is_lost or math.isnan(least) else least
+
+
+def priced_bound(instance: Instance, witness: PricedTangent) -> float:
+    """On the feasible set the priced rows add nothing positive, and the sum is convex still."""
+    (x, level, prices), goal, region = witness, instance.goal, instance.region
+    rows, shape = region.curved_rows(), region.linear_set()
+    if rows is None or shape is None or np.shape(prices) != (rows.size,) or not prices.min() >= 0:
+        return -math.inf
+    if goal.kind not in (Kind.CONVEX, Kind.RATIO) or not is_convex_at(instance, level):
+        return -math.inf
+    if not (instance.facts.is_convex(rows) and fit(instance, x, region.requirements_proved)):
+        return -math.inf
+    own = goal.core.shifted(-level) if goal.ratio is None else goal.ratio.level(level)
+    lagrangian = own + rows.premultiplied(prices[None])
+    point = TapeObjective(instance.graph.unknowns, lagrangian).at(x)
+    rounding = tolerances.ROUNDING * instance.at(x).magnitude(lagrangian)[0]
+    holds = point.is_usable() and point.value - linear_fall(point, shape) - rounding >= 0
+    return level if holds else -math.inf
 
 
 def _priced(instance: Instance, prices: Array) -> ConvexSet | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
@@ -45,6 +45,20 @@ class Tangent(NamedTuple):
     prices: Array | None = None
 
 
+class PricedTangent(NamedTuple):
+    """The same for a Lagrangian: the curved conditions have `prices`, and the rest are the set."""
+
+    x: Array
+    level: float
+    prices: Array
+
+
+class SplitBound(NamedTuple):
+    """The incumbent of a search of the model with its kinks split, whose bound carries over."""
+
+    incumbent: Any
+
+
 class Range(NamedTuple):
     """The core's range, by interval arithmetic."""
 
@@ -77,7 +91,17 @@ class Stationary(NamedTuple):
     as_written: bool = False  # of the objective itself, which can be flat where the core is not
 
 
-Witness = DualPoint | Tangent | Range | Vertices | Ray | Approach | Stationary
+Witness = (
+    DualPoint
+    | Tangent
+    | PricedTangent
+    | SplitBound
+    | Range
+    | Vertices
+    | Ray
+    | Approach
+    | Stationary
+)
 
 
 def program_for(instance: Instance, claim: Claim, level: float = 0.0) -> ConvexProgram | None:

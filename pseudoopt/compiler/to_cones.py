@@ -209,17 +209,25 @@ class Translation:
 
         for block in cones.blocks:
             block.rows = lifted(block.rows)
-        bottom = lifted(self._rows(denominator))
-        level = self._typical.scalar(denominator)
-        room = bottom - (level if 0 < level < np.inf else bottom.typical()[0])
-        self._level_sign = float(self._program.level_sign or 1)
-        add = cones.zero if denominator.is_affine else cones.nonnegative
-        self._level = add(room * self._level_sign)
+        cost, bottom = lifted(cost), lifted(self._rows(denominator))
+        is_used = any(
+            (rows.column == self._scale_column).any()
+            for rows in (cost, bottom, *(b.rows for b in cones.blocks))
+        )
+        if not is_used:  # the model is a cone, where any t will do but zero
+            cones.zero(Rows(*np.array([[0], [self._scale_column]]), np.ones(1), -np.ones(1)))
+        fixed = denominator
+        if self._program.level_sign < 0:
+            # A convex denominator goes into the objective, where a solver handles kinks best.
+            cost, bottom, fixed = bottom, -cost, -self._program.objective
+        size_there = self._typical.scalar(fixed)
+        room = bottom - (size_there if 0 < size_there < np.inf else bottom.typical()[0])
+        self._level = (cones.zero if denominator.is_affine else cones.nonnegative)(room)
         floors = np.concatenate(
             [np.where(lower >= 0, 0.0, -np.inf), np.full(cones.width - size, -np.inf)]
         )
         floors[self._scale_column] = 0.0
-        return lifted(cost), floors, np.where(upper <= 0, 0.0, np.inf)
+        return cost, floors, np.where(upper <= 0, 0.0, np.inf)
 
     def _laid_out(self, cost: Rows, lower: Array, upper: Array) -> ConeProgram:
         width, height = self._cones.width, 0
@@ -273,7 +281,11 @@ class Translation:
         """With `primal`, the multipliers of the rows that it leaves slack are taken as zero."""
         if primal is not None:
             dual = np.where(self._is_idle(dual, primal), 0.0, dual)
-        dual = dual * self.objective_unit
+        dual, level = dual * self.objective_unit, 0.0
+        if self._level is not None:
+            level = self._level.dual(dual)[0]
+            if self._program.level_sign < 0:  # that is the numerator's weight, which is to be 1
+                dual, level = dual / level, -1 / level
         supports = supports_at(self._program, x)
         for node, rows, reader in self._readers:
             supports[node] = self._with_slopes(node, supports[node], rows, reader(dual))
@@ -281,7 +293,7 @@ class Translation:
             np.ones(1) if self._worst is None else self._worst.dual(dual) / self._row_sizes,
             [block.dual(dual) for block in self._conditions],
             supports,
-            0.0 if self._level is None else self._level_sign * self._level.dual(dual)[0],
+            level,
         )
 
     def _with_slopes(self, node: Node, support: Support, rows: Array, found: Array) -> Support:

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
+from pseudoopt.analysis.splitting import kinks_of
 from pseudoopt.atoms.atom import Smoothness
+from pseudoopt.atoms.norms import PNorm
 from pseudoopt.checker.tangents import simplex_edges
 from pseudoopt.checker.witnesses import Range
 from pseudoopt.dispatch.conditions import When
@@ -18,17 +20,23 @@ from pseudoopt.dispatch.routes.descent import descend
 from pseudoopt.dispatch.routes.dinkelbach import iterate
 from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.routes.poles import seek_pole
+from pseudoopt.dispatch.routes.priced import can_price, descend_with_prices
 from pseudoopt.dispatch.routes.rays import seek_ray
 from pseudoopt.dispatch.routes.resume import can_resume, resume
+from pseudoopt.dispatch.routes.splitting import descend_on_split
 from pseudoopt.dispatch.routes.tangency import solve_tangency, tangency
 from pseudoopt.dispatch.routes.vertices import compare_vertices
+from pseudoopt.dispatch.routes.working_set import long_kinks, solve_on_working_set
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.settings import CONIC_METHODS
 from pseudoopt.dispatch.starts import feasible_start
 from pseudoopt.errors import ModelError
+from pseudoopt.forms.form import nodes_of
 from pseudoopt.methods.catalogue import PUBLISHED
 
 Route = Callable[[Search], None]
+_SPLIT_FROM, _PRICED_FROM = 20, 20  # unknowns
+_MANY_NORMS = 4
 
 
 class Stage(NamedTuple):
@@ -58,6 +66,11 @@ _VERTICES = Stage("comparing vertices", compare_vertices, When.NOT_CONVEX)
 _LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
 _OTHER_FRAMES = Stage(
     "the same program in other units", conic.solve_in_other_frames, When.INACCURATE
+)
+_SPLIT = Stage(
+    "descent, with each unknown split at its kink",
+    descend_on_split,
+    reason="each kink is in one unknown",
 )
 _DINKELBACH = Stage("Dinkelbach's iteration", iterate)
 _BISECTION = Stage("bisection", bisect)
@@ -95,7 +108,9 @@ def plan_for(search: Search, solve_aside: Route) -> Plan:
 
 def _unproved_plan(instance: Instance) -> Plan:
     stages = [_CONFLICT]
-    if instance.region.unproved or not (_can_descend(instance) and instance.fast_set):
+    if not instance.region.unproved and _can_split(instance):
+        stages = [_SPLIT, _CONFLICT, _LOCAL]
+    elif instance.region.unproved or not (_can_descend(instance) and instance.fast_set):
         reason = "no rule gives a proof, and descent would be slow or meet kinks"
         stages += [_LOCAL._replace(when=When.OPEN, reason=reason)]
     else:
@@ -125,7 +140,15 @@ def _automatic(search: Search) -> list[Stage]:
     if search.settings.solver is not None:
         return _conic(instance, "you named a solver")
     if not can_descend:
-        return _conic(instance, "the objective has kinks on the feasible set")
+        return _for_kinks(instance)
+    if _has_many_tips(instance):
+        return _conic(instance, "the objective is a sum of norms, which tend to end at their tips")
+    if instance.fast_set is None and instance.size >= _PRICED_FROM and can_price(instance):
+        reason = "only a few smooth constraints stand in the way of a fast projection"
+        return [
+            Stage("an augmented Lagrangian", descend_with_prices, reason=reason),
+            *_conic(instance, ""),
+        ]
     if instance.fast_set is None:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
     if instance.is_linear and not (instance.fast_set.is_closed_form and instance.is_bounded):
@@ -135,6 +158,29 @@ def _automatic(search: Search) -> list[Stage]:
         direct = Stage("one quadratic program, by pivoting", solve_tangency, reason=reason)
         return [direct, _descent(instance)._replace(reason=""), *_conic(instance, "")]
     return [_descent(instance), *_conic(instance, "")]
+
+
+def _for_kinks(instance: Instance) -> list[Stage]:
+    if _can_split(instance) and instance.goal.kind is not Kind.RATIOS:
+        return [_SPLIT, *_conic(instance, "")]
+    if _is_one_program(instance) and long_kinks(instance):
+        reason = "of the many rows under its kinks, only those near a kink matter"
+        name = "smoothing, then a working set of rows"
+        return [Stage(name, solve_on_working_set, reason=reason), *_conic(instance, "")]
+    return _conic(instance, "the objective has kinks on the feasible set")
+
+
+def _can_split(instance: Instance) -> bool:
+    """A linear program gains nothing by it, and a small one is solved as quickly as it is."""
+    curved = [node for node in nodes_of(instance.goal.parts()) if not node.is_affine]
+    is_linear = all(node.atom.smoothness is Smoothness.KINKED for node in curved)
+    return instance.size >= _SPLIT_FROM and not is_linear and kinks_of(instance) is not None
+
+
+def _has_many_tips(instance: Instance) -> bool:
+    if instance.goal.smoothness is not Smoothness.POINTED or instance.goal.kind is not Kind.CONVEX:
+        return False
+    return sum(n.size for n in instance.goal.core.terms if isinstance(n.atom, PNorm)) >= _MANY_NORMS
 
 
 def _can_descend(instance: Instance) -> bool:

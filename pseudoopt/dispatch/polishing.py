@@ -17,7 +17,7 @@ import scipy.sparse.linalg
 from pseudoopt.arrays import EPS, Array, filled, largest, product
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.budget import Budget
-from pseudoopt.checker.minorant import Minorant, Plane
+from pseudoopt.checker.minorant import Minorant, Plane, minorant
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers, Support
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form, Node
@@ -35,19 +35,18 @@ def polished(
     is_open, solve, previous = np.zeros(x.size, dtype=bool), None, np.inf
     for count in range(_MAX_STEPS):
         budget.check_time()
+        plane = minorant(program, multipliers)
         if not count and program.denominator is None:
             yield multipliers
-        plane = Minorant(program, multipliers)
         if not np.isfinite(plane.constant + plane.slope.sum()):
             return
         share = 40.0 ** (count - 8.5)  # from 1e-9 to 1e-2
         if count >= _STEPS_BEFORE_FLATTENING and (flat := _flattened(plane, share)) is not None:
-            plane, solve = Minorant(program, flat), None
+            plane, solve = minorant(program, flat), None
         was_open, is_open = is_open, is_open | ~_is_held_by_bound(plane, x, sizes)
         if program.denominator is not None:
-            yield (multipliers := _at_best_level(plane, x, sizes, is_open))
-            plane = Minorant(program, multipliers)
-        elif count:
+            plane = minorant(program, _at_best_level(plane, x, sizes, is_open))
+        if count or program.denominator is not None:
             yield plane.multipliers
         columns = np.flatnonzero(is_open)
         residual, multipliers = plane.slope[columns], plane.multipliers
@@ -88,8 +87,9 @@ def _at_best_level(plane: Minorant, x: Array, sizes: Array, is_open: Array) -> M
     # A little above zero, so that rounding leaves a price that should vanish on the safe side.
     value -= 2 * EPS * float(plane.slope_terms @ np.abs(x)) * bool(constant)
     is_real = abs(value) > 4 * EPS * plane.constant_terms * bool(constant)
-    change = value / denominator if denominator > 0 and is_real else 0.0
-    return replace(plane.multipliers, level=plane.multipliers.level + change)
+    if not (denominator > 0 and is_real):
+        return plane.multipliers
+    return replace(plane.multipliers, level=plane.multipliers.level + value / denominator)
 
 
 def _flattened(plane: Minorant, share: float) -> Multipliers | None:

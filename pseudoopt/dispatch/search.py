@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from operator import mul
@@ -23,12 +25,13 @@ class Search:
     ) -> None:
         self.model, self.settings, self.budget = model, settings, budget
         self.incumbent = incumbent = Incumbent(instance, settings.tol)
-        callback = settings.callback
+        self._outer: Search | None = None
+        self._lifts: list[Callable[[Array], Array]] = []  # from a lifted search's unknowns to ours
+        callback, lifts = settings.callback, self._lifts
 
         def in_user_terms(iteration: Iteration) -> object:
-            return callback and callback(
-                iteration._replace(x=incumbent.instance.to_user(iteration.x))
-            )
+            x = lifts[-1](iteration.x) if lifts else iteration.x
+            return callback and callback(iteration._replace(x=incumbent.instance.to_user(x)))
 
         self.loop = Loop(budget, callback and in_user_terms, settings.verbose)
         self.methods: list[str] = []  # those that ran, in order
@@ -60,10 +63,27 @@ class Search:
         )
         return Search(self.model, self.instance, settings, self.budget.without_iteration_limit())
 
+    @contextmanager
+    def lifted(self, instance: Instance, lowered: Callable[[Array], Array]) -> Iterator[Search]:
+        """A search of an instance whose objective is this one's core, with the same history."""
+        inner = Search(self.model, instance, replace(self.settings, warm_start=False), self.budget)
+        inner.loop, inner.methods, inner._outer = self.loop, self.methods, self
+        self._lifts.append(lowered)
+        try:
+            yield inner
+        finally:
+            self._lifts.pop()
+            self.evaluations += inner.evaluations
+            self.trouble = inner.trouble
+
     def begin(self, method: str) -> None:
         """Note that a method starts to minimise the core."""
         outer, sense = self.instance.goal.outer, self.instance.goal.sense
         self.loop.shown = (lambda v: sense * outer(v)) if outer.stages else partial(mul, sense)
+        if self._outer is not None:
+            self._outer.begin(method)
+            shown = self.loop.shown
+            self.loop.shown = lambda value: shown(outer(value))
         if method not in self.methods:
             self.methods.append(method)
 

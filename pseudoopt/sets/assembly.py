@@ -16,6 +16,7 @@ from pseudoopt.sets.box_row import BoxRow
 from pseudoopt.sets.boxed_taxicab import BoxedTaxicabBall
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.cut import CutSet
+from pseudoopt.sets.long_short import LongShortSet
 from pseudoopt.sets.polyhedron import Polyhedron
 from pseudoopt.sets.product import ProductSet
 from pseudoopt.sets.simplex import Simplex
@@ -170,6 +171,8 @@ def _joined(polyhedron: Polyhedron, blocks: Sequence[Curved], max_cuts: int) -> 
     box = Box(polyhedron.lower, polyhedron.upper)
     if not blocks and box.is_whole_space and polyhedron.is_equality.all():
         return AffineSubspace(polyhedron.rows, polyhedron.limits)
+    if len(blocks) == count == 1 and (long_short := _long_short(polyhedron, blocks[0])):
+        return long_short
     taken = np.concatenate([np.zeros(0, dtype=int), *(block.entries for block in blocks)])
     too_many = count > max_cuts or count * size > _MAX_DENSE_CUT_ENTRIES
     if too_many or np.unique(taken).size < taken.size:
@@ -179,6 +182,24 @@ def _joined(polyhedron: Polyhedron, blocks: Sequence[Curved], max_cuts: int) -> 
         return CutSet(_product(_batched(blocks), polyhedron, size), *cuts)
     envelope, kept = budget_envelope(polyhedron)
     return CutSet(box, *cuts, envelope, np.arange(count) == kept)
+
+
+def _long_short(polyhedron: Polyhedron, block: Curved) -> ConvexSet | None:
+    """An ℓ1 ball and a budget on the same entries, each with equal weights."""
+    ball, row = block.shape, polyhedron.row(0)
+    if not isinstance(ball, BoxedTaxicabBall) or not polyhedron.is_equality[0]:
+        return None
+    if (
+        not np.array_equal(block.entries, np.arange(row.size))
+        or np.ptp(row)
+        or np.ptp(ball.weights)
+    ):
+        return None
+    total, radius = polyhedron.limits[0] / row[0], ball.radius / ball.weights[0]
+    try:
+        return LongShortSet(ball.center, radius, total, polyhedron.lower, polyhedron.upper)
+    except InnerSolverError:
+        return None
 
 
 def _one_row(polyhedron: Polyhedron) -> ConvexSet:

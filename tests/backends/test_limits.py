@@ -49,7 +49,7 @@ def test_integers_and_semidefinite_cones_pass_through():
     assert clarabel.solve(square, Budget()).primal == pytest.approx([2])  # [[t, 2], [2, t]]
 
 
-LARGE = program(np.ones((100, 100)), np.zeros(100), np.ones(100), Cones(0, 100))
+LARGE = program(np.ones((300, 300)), np.zeros(300), np.ones(300), Cones(0, 300))
 
 
 def test_the_wait_for_a_solver_ends_at_the_limit_and_tells_it_to_stop():

@@ -29,7 +29,8 @@ _MAX_SIDE_STEPS = 200
 _CHEAP_TAPE = 3000  # entries of all its nodes
 
 
-def descend(search: Search) -> None:
+def descend(search: Search, patience: int | None = None) -> None:
+    """`patience` is how many steps to take before handing over to a cone program."""
     instance = search.instance
     region, method = projection(instance, search.settings.solver), search.model.descent(instance)
     assert region is not None
@@ -37,7 +38,7 @@ def descend(search: Search) -> None:
     search.begin(method.name(region))
     search.loop.best = None
     try:
-        _Descent(search, region, method).run()
+        _Descent(search, region, method, patience).run()
     except BaseException:
         if (best := search.loop.best) is not None:
             search.incumbent.offer_point(best.x)
@@ -55,7 +56,9 @@ def descend(search: Search) -> None:
 class _Descent:
     start: Point
 
-    def __init__(self, search: Search, region: ConvexSet, method: TunedDescent) -> None:
+    def __init__(
+        self, search: Search, region: ConvexSet, method: TunedDescent, patience: int | None
+    ) -> None:
         self.search, self.region, self.method = search, region, method
         self.instance, self.incumbent = search.instance, search.incumbent
         self.objective, goal = self.instance.tape, self.instance.goal
@@ -75,7 +78,8 @@ class _Descent:
         self._alarms = 0
         # Where a conic solve can take over, give up once that would have been as quick.
         self._can_hand_over = self.instance.is_conic and goal.has_certificate()
-        patience = _STEPS_BEFORE_CONIC if region.is_closed_form else _COSTLY_STEPS_BEFORE_CONIC
+        if patience is None or not region.is_closed_form:
+            patience = _STEPS_BEFORE_CONIC if region.is_closed_form else _COSTLY_STEPS_BEFORE_CONIC
         self._steps_left = patience if self._can_hand_over else _MAX_STEPS
         self._last_evaluation = self.objective.evaluations + 2 * self._steps_left
         self._last_work = region.work() + _WORK_BEFORE_CONIC if self._can_hand_over else math.inf
