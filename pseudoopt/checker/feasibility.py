@@ -53,12 +53,11 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
     value = here.scalar(instance.objective)
     if not math.isfinite(value) or not (proved := fit(instance, x, region.requirements_proved)):
         return None
-    others = fit(instance, x, region.unproved)
+    others = fit(instance, x, region.unproved) if region.unproved else proved
     if _is_beside_pole(instance, here):
         proved = Fit.BLURRED
-    return CheckedPoint(
-        x, value, core_value(instance, x), min(proved, others or proved), bool(others)
-    )
+    core = value if instance.goal.core is instance.objective else core_value(instance, x)
+    return CheckedPoint(x, value, core, min(proved, others or proved), bool(others))
 
 
 def core_value(instance: Instance, x: Array) -> float:
@@ -86,9 +85,10 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
         if instance.coordinates is not None:
             rounding = rounding + here.spread(form, instance.grain)
         if not (excess <= rounding).all():
-            # A guess at the sizes may narrow the tolerance, but never widen it.
-            moves = np.minimum(instance.typical(x), 1.0)
-            if not (excess <= rounding + tolerances.FEASIBILITY * here.spread(form, moves)).all():
+            if not (
+                _is_tolerated(here, form, excess - rounding, np.abs(x))
+                or _is_tolerated(here, form, excess - rounding, instance.typical(x))
+            ):
                 return Fit.OUTSIDE
             worst = min(worst, Fit.TOLERATED)
         if (is_far or instance.coordinates is not None) and not _is_bound(form):
@@ -97,6 +97,13 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
             if (doubt > tolerances.BLUR * here.spread(form, instance.sizes)).any():
                 worst = Fit.BLURRED
     return worst
+
+
+def _is_tolerated(here: Snapshot, form: Form, excess: Array, sizes: Array) -> bool:
+    # A guess at the sizes may narrow the tolerance, but never widen it.
+    return bool(
+        (excess <= tolerances.FEASIBILITY * here.spread(form, np.minimum(sizes, 1.0))).all()
+    )
 
 
 def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:
