@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pseudoopt.analysis import quadratics
-from pseudoopt.analysis.identities import Identity, identity_for
+from pseudoopt.analysis import curves, quadratics
+from pseudoopt.analysis.identities import Identity, further_identities, identity_for
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import ArgumentRanges, RangeTable, combine
 from pseudoopt.arrays import Mask, Shape, everywhere, filled
@@ -48,9 +48,14 @@ AFFINE = Curvature(True, True)
 
 
 class Facts:
-    """What is proved about forms over one convex set, which `ranges` describes."""
+    """What is proved about forms over one convex set, which `ranges` describes.
 
-    def __init__(self, graph: Graph, ranges: RangeTable) -> None:
+    The dearer rules are tried only if it `is_thorough`, which it is once the others have failed.
+    """
+
+    def __init__(self, graph: Graph, ranges: RangeTable, is_thorough: bool = False) -> None:
+        self.is_thorough, self._is_rewriting = is_thorough, False
+        self._regroupings: dict[Form, str] = {}  # the rule, unless it is that of quadratics
         self.graph, self.ranges, self.range = graph, ranges, ranges.of
         self._nodes: dict[Node, Curvature] = {}
         self._forms: dict[Form, Curvature] = {}
@@ -61,16 +66,23 @@ class Facts:
         if form.is_affine:
             return AFFINE
         if form not in self._forms:
-            for node in nodes_of([form], self._nodes):
-                self._nodes[node] = AFFINE if node.is_affine else self._of_node(node)
-            found = self._of_sum(form)
+            found = self.curvature_of_sum(form)
             if not found.is_known() and (regrouped := self._with_quadratics_merged(form, found)):
                 self._regrouped[form] = regrouped
-                for node in nodes_of([regrouped], self._nodes):
-                    self._nodes[node] = AFFINE if node.is_affine else self._of_node(node)
-                found = self._of_sum(regrouped)
+                found = self.curvature_of_sum(regrouped)
+            is_stuck = self.is_thorough and not found.is_known()
+            if is_stuck and (merged := curves.with_curves_merged(self, form)):
+                self._regrouped[form], self._regroupings[form] = merged
+                found = self.curvature_of_sum(merged[0])
             self._forms[form] = found
         return self._forms[form]
+
+    def curvature_of_sum(self, form: Form) -> Curvature:
+        """From that of each term by itself."""
+        for node in nodes_of([form], self._nodes):
+            if node not in self._nodes:
+                self._nodes[node] = AFFINE if node.is_affine else self._of_node(node)
+        return self._of_sum(form)
 
     def is_convex(self, form: Form, sign: int = 1) -> bool:
         return self.curvature(form).holds(sign)
@@ -127,12 +139,22 @@ class Facts:
         if self.graph.first_parameter is not None and (scaled := self._by_parameters(node)):
             return scaled
         found = self._by_composition(node)
-        if found.is_known() or (identity := identity_for(self, node)) is None:
+        if not found.is_known() and (identity := identity_for(self, node)) is not None:
+            self._identities[node] = identity
+            if identity.sign:
+                return Curvature(identity.sign > 0, identity.sign < 0)
+            found = self.curvature(identity.equal())
+        if found.is_known() or self._is_rewriting:
             return found
-        self._identities[node] = identity
-        if identity.sign:
-            return Curvature(identity.sign > 0, identity.sign < 0)
-        return self.curvature(identity.equal())
+        self._is_rewriting = True  # what these identities make needs none of them again
+        try:
+            for identity in further_identities(self, node):
+                if (proved := self.curvature_of_sum(identity.equal())).is_known():
+                    self._identities[node] = identity
+                    return proved
+        finally:
+            self._is_rewriting = False
+        return found
 
     def _by_parameters(self, node: Node) -> Curvature | None:
         """Parameters with no value are unknowns in the graph, but constants to the user."""
@@ -256,7 +278,10 @@ class Facts:
         word, curved = self.curvature(form).word(), [n for n in form.terms if not n.is_affine]
         if not curved:
             return Proof(form, "affine" if form.terms else "constant")
-        if form in self._regrouped:
+        if form in self._regroupings:
+            rule = f"among the terms that share an argument, {self._regroupings[form]}"
+            curved = [node for node in self._regrouped[form].terms if node in curved]
+        elif form in self._regrouped:
             rule = "its terms of degree two add up to a semidefinite quadratic form"
             curved = [node for node in curved if not quadratics.is_quadratic(node)]
         elif len(form.terms) == 1 and form.equals(curved[0].form()):

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pseudoopt.analysis import logarithms, monotone, ratios
+from pseudoopt.analysis import logarithms, monotone, ratios, written_out
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.inactive_kinks import without_inactive_kinks
 from pseudoopt.analysis.outer import Outer, Stage
@@ -21,7 +21,8 @@ from pseudoopt.analysis.region import Region
 from pseudoopt.analysis.verdicts import Grade, claimed_grade, smallest_blocker, verdict
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.atoms.atom import Smoothness
-from pseudoopt.atoms.exponential import Exp
+from pseudoopt.atoms.exponential import Exp, Log
+from pseudoopt.atoms.means import GeometricMean
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
 from pseudoopt.forms.form import Form, describe, nodes_of
@@ -88,7 +89,7 @@ class Goal:
         return (self.core,)
 
     def blocker(self) -> str:
-        facts = Facts(self.facts.graph, self.facts.ranges.without_solves())
+        facts = Facts(self.facts.graph, self.facts.ranges.without_solves(), self.facts.is_thorough)
         return describe(smallest_blocker(facts, self.written.signed(self.sense)))
 
     def proof(self) -> Proof:
@@ -143,6 +144,7 @@ def _reduce(facts: Facts, objective: Form) -> Goal:
         lambda: _through_logarithm(goal, term) if term and _has_sign(facts, ratio) else None,
         lambda: ratio and _fractional(goal, ratio),
         lambda: term and _largest_ratio(goal, term),
+        lambda: _logarithm_of_ratio(goal),
     ]
     for attempt in attempts:
         if (found := attempt()) is not None:
@@ -236,6 +238,31 @@ def _through_logarithm(goal: Goal, term: Term) -> Goal | None:
     return replace(
         goal, core=core, outer=goal.outer.around(Stage(Exp(), weight, term.offset[0], direction))
     )
+
+
+def _logarithm_of_ratio(goal: Goal) -> Goal | None:
+    """One logarithm less several others is that of a ratio, with their geometric mean below."""
+    facts, core = goal.facts, goal.core
+    if not all(isinstance(node.atom, Log) for node in core.terms):
+        return None
+    factors = written_out.weighted_factors(facts, core)
+    if factors is None:
+        return None
+    bases, _, weights = factors
+    above, below = np.flatnonzero(weights > 0), np.flatnonzero(weights < 0)
+    if above.size != 1 or not below.size:
+        return None
+    top, bottom, total = (
+        bases.take(above).pruned(),
+        bases.take(below).pruned(),
+        -weights[below].sum(),
+    )
+    if below.size > 1:
+        bottom = facts.graph.apply(GeometricMean(-weights[below]), [bottom], 1)
+    ratio = Ratio(written_out.raised(facts, top, weights[above[0]] / total), bottom)
+    if facts.range(bottom).lo[0] < 0 or not ratios.pseudoconvexity(facts, ratio):
+        return None
+    return _with_ratio(goal, ratio, Stage(Log(), total, core.offset, 1.0, 0.0))
 
 
 def _largest_ratio(goal: Goal, term: Term) -> Goal | None:

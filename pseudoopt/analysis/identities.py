@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from pseudoopt.analysis import quadratics
+from pseudoopt.analysis import curves, quadratics, written_out
 from pseudoopt.analysis.patterns import proportion, single_term
 from pseudoopt.arrays import everywhere
 from pseudoopt.atoms.arithmetic import Divide, Multiply
-from pseudoopt.atoms.exponential import Entropy, Exp, Log, XExp
+from pseudoopt.atoms.exponential import Entropy, Exp, Log, LogOnePlus, XExp
+from pseudoopt.atoms.means import Product
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.quadratic import QuadOverLin
@@ -36,6 +37,26 @@ def identity_for(facts: Facts, node: Node) -> Identity | None:
     if isinstance(node.atom, Multiply):
         return _one_variable_product(facts, node)
     return None
+
+
+def further_identities(facts: Facts, node: Node) -> Iterator[Identity]:
+    """Those to try in turn, if `identity_for` proves nothing."""
+    atom = node.atom
+    if isinstance(atom, Log | LogOnePlus) and (soft := written_out.soft_maximum(facts, node)):
+        yield _as("the logarithm of a sum of exponentials is log_sum_exp", soft)
+    if not facts.is_thorough:
+        return
+    if isinstance(atom, Power) and (norm := written_out.norm_of_powers(facts, node)):
+        yield _as("a sum of p-th powers is a power of a p-norm", norm)
+    is_product = isinstance(atom, Power | Multiply | Divide | Product)
+    if is_product and (mean := written_out.mean_of_factors(facts, node)):
+        yield _as("a product of powers is a power of a geometric mean", mean)
+    if curve := curves.as_curve(facts, node.form()):
+        yield _as(curve[1], curve[0])
+
+
+def _as(rule: str, equal: Form) -> Identity:
+    return Identity(rule, lambda: equal)
 
 
 def _deferred_root(graph: Graph, form: Form) -> tuple[Callable[[], Form], bool] | None:

@@ -122,6 +122,16 @@ class Instance:
         return self.has_conic_set and self.facts.is_conic([self.goal.core])
 
     @cached_property
+    def has_exact_cones(self) -> bool:
+        """Whether no atom needs tangents to stand in for it."""
+        if not self.facts.is_thorough and not self.region.needed_thorough_facts:
+            forms = [self.goal.core, *(piece.condition.form for piece in self.region.pieces)]
+        else:
+            forms = [c.form for c in self.programs.conditions]
+            forms += map(self.programs.rewritten, self.goal.parts())
+        return all(node.is_affine or node.atom.has_exact_cones for node in nodes_of(forms))
+
+    @cached_property
     def is_linear(self) -> bool:
         """Whether it is affine, or affine over affine, on a polyhedron."""
         is_affine = all(form.is_affine and expanded(form) for form in self.goal.parts())

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term, arguments_at, single_term
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide, Multiply
@@ -17,6 +17,9 @@ from pseudoopt.atoms.powers import Power
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.linear_maps import LinearMap
 
+if TYPE_CHECKING:
+    from pseudoopt.analysis.facts import Facts
+
 _MAX_FACTORS = 20_000
 
 
@@ -24,8 +27,11 @@ def is_product(term: Term) -> bool:
     return isinstance(term.atom, Multiply | Divide | Product | GeometricMean)
 
 
-def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
-    """log|atom(args)| and the sign of atom(args), if every factor has a known sign."""
+def logarithm(facts: Facts, term: Term, splits_roots: bool = False) -> tuple[Form, Array] | None:
+    """log|atom(args)| and the sign of atom(args), if every factor has a known sign.
+
+    With `splits_roots`, a fractional power of a product is split too.
+    """
     size = term.weight.size
     # Each factor is a form, and a map from its entries' logarithms to the rows of the result.
     waiting = _Waiting(_factors(term, LinearMap(size, slice(0, size))))
@@ -36,7 +42,7 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
             return None
         form, powers = waiting.pop()
         inner = None if form.has_offset() else single_term(facts.graph, form)
-        if inner is not None and _splits(facts, inner):
+        if inner is not None and _splits(facts, inner, splits_roots):
             signs = np.sign(inner.weight)
             logs.append(Form.constant(np.log(np.abs(inner.weight))).mapped(powers))
             waiting.add(_factors(inner, powers))
@@ -49,6 +55,8 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
                 _log_of_factor(facts, form if positive.all() else form.scaled(signs)).mapped(powers)
             )
         negatives += powers.apply(signs < 0)
+        if splits_roots and (signs < 0).any():  # the root of two negative factors has no sign
+            return None
     total = facts.graph.batched(Form.total(logs))
     return total, np.where(np.round(negatives) % 2 == 0, 1.0, -1.0)
 
@@ -74,12 +82,12 @@ class _Waiting:
         return form, LinearMap.total(self._powers.pop(form))
 
 
-def _splits(facts: Facts, term: Term) -> bool:
+def _splits(facts: Facts, term: Term, splits_roots: bool) -> bool:
     if isinstance(term.atom, Power):
         # A fractional power needs its base's own sign, which splitting would not keep apart.
         sign = facts.range(term.args[0]).sign()
         base = single_term(facts.graph, term.args[0])
-        is_compound = base is not None and is_product(base)
+        is_compound = base is not None and is_product(base) and not splits_roots
         return sign > 0 and not is_compound if term.atom.domains else sign != 0
     return is_product(term) and not isinstance(term.atom, GeometricMean)
 

@@ -77,6 +77,20 @@ def smaller_groups(form: Form) -> list[Array]:
     return list(np.arange(form.size)[:, None]) if 1 < form.size <= _MAX_SEPARATE_ROWS else []
 
 
+def by_row_length(graph: Graph, atom: Any, entries: Form, owner: Array, size: int) -> Form | None:
+    """A reduction of the entries that each row owns. A row of one entry is that entry."""
+    counts, order = np.bincount(owner, minlength=size), np.argsort(owner, kind="stable")
+    if not counts.all():
+        return None
+    parts, homes, starts = [], [], counts.cumsum() - counts
+    for length in np.unique(counts):
+        rows = np.flatnonzero(counts == length)
+        own = entries.take(order[starts[rows, None] + np.arange(length)].ravel()).pruned()
+        parts.append(own if length == 1 else graph.apply(atom, [own], rows.size))
+        homes.append(rows)
+    return Form.stack(parts).take(np.argsort(np.concatenate(homes))) if parts[1:] else parts[0]
+
+
 def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | None:
     """The factor for each row by which `base`'s terms give `form`'s, if there is one."""
     if form.terms.keys() != base.terms.keys() or form.size != base.size or not form.terms:

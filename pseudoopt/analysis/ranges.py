@@ -18,6 +18,8 @@ from pseudoopt.forms.intervals import Interval
 class Sharpen(Protocol):
     def __call__(self, form: Form, interval: Interval) -> Interval: ...
 
+    def fully(self, form: Form, interval: Interval) -> Interval: ...
+
     def without_solves(self) -> Sharpen: ...
 
 
@@ -41,6 +43,11 @@ class RangeTable:
         table._nodes, table._forms = dict(self._nodes), dict(self._forms)
         table._sharpen = self._sharpen and self._sharpen.without_solves()
         return table
+
+    def narrowest(self, form: Form) -> Interval:
+        """For a rule that needs more than a sign."""
+        interval = self.of(form)
+        return self._sharpen.fully(form, interval) if self._sharpen and form.terms else interval
 
     def was_consulted(self) -> bool:
         return bool(self._forms)

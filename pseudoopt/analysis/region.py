@@ -102,6 +102,7 @@ class Region:
                 break
             waiting, is_thorough = left, len(left) == len(waiting)
         self.unproved, self._is_final = waiting, True
+        self.needed_thorough_facts = any(facts.is_thorough for facts in self._provers.values())
         if domains and self.lower.size > _LARGE:
             self.forget_facts()  # a domain's ranges are seldom wanted again
         left_out = set(map(id, waiting))
@@ -168,7 +169,7 @@ class Region:
             )
             box, is_hasty = Interval(lower, upper), not thorough and lower.size > _SMALL
             self._facts[thorough] = Facts(
-                self.graph, RangeTable(self.graph.unknowns, box, sharpen, is_hasty)
+                self.graph, RangeTable(self.graph.unknowns, box, sharpen, is_hasty), thorough
             )
         return self._facts[thorough]
 
@@ -228,12 +229,13 @@ class Region:
 
 
 def domains_of(forms: Sequence[Form]) -> list[Requirement]:
-    return [
+    nodes = [n for n in nodes_of(form for form in forms if not form.is_affine) if not n.is_affine]
+    joint = [(node, node.atom.joint_domain(node)) for node in nodes]
+    return [Requirement(form, node=node, is_barrier=True) for node, form in joint if form] + [
         Requirement(
             (-arg).shifted(node.atom.domain_start), node=node, is_barrier=domain is Domain.STEEP
         )
-        for node in nodes_of(form for form in forms if not form.is_affine)
-        if not node.is_affine
+        for node in nodes
         for arg, domain in zip(node.args, node.atom.domains, strict=False)
         if domain is not None
     ]

@@ -21,6 +21,7 @@ from pseudoopt.sets.polyhedron import Polyhedron
 
 _MAX_MATCHES = 100
 _CHEAP_SIZE = 200
+_MAX_SOLVED_ROWS = 16
 _MAX_SUPPORT_ROWS = 5000
 _LINEAR_SOLVES, _CONIC_SOLVES = (2000, 400), (300, 100)
 
@@ -57,6 +58,18 @@ class Sharpener:
             if not (is_wanted or _open_rows(interval).size):
                 break
             interval = step(form, interval)
+        return interval
+
+    def fully(self, form: Form, interval: Interval) -> Interval:
+        """Whether or not the signs are open. Only the rows of a short form are solved for."""
+        if not self._conditions:
+            return interval
+        interval = self._by_polyhedron(form, self._by_matching(form, interval))
+        if 4 < form.size <= _MAX_SOLVED_ROWS:
+            for rows in np.array_split(np.arange(form.size), -(-form.size // 4)):
+                ends = self(form.take(rows), Interval(interval.lo[rows], interval.hi[rows]))
+                interval = Interval(interval.lo.copy(), interval.hi.copy())
+                interval.lo[rows], interval.hi[rows] = ends
         return interval
 
     def _by_matching(self, form: Form, interval: Interval) -> Interval:

@@ -48,7 +48,7 @@ def tags_of(expression: Expression) -> frozenset[str]:
         form = lowering.form(expression)
         region = Region(lowering.graph, lowering.bounds(), [], form)
         ranges = region.facts(thorough=True).ranges.without_solves()
-        tags = tags_of_form(Facts(lowering.graph, ranges), form)
+        tags = tags_of_form(Facts(lowering.graph, ranges, is_thorough=True), form)
     if expression.has_variables:
         return tags
     classes = {grade.word(sign) for grade in Grade for sign in (1, -1)}

@@ -14,6 +14,7 @@ from pseudoopt.atoms.powers import Power
 from pseudoopt.errors import ModelError
 from pseudoopt.forms import printing
 from pseudoopt.forms.form import Form
+from pseudoopt.forms.formulas import Formula
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
@@ -89,6 +90,9 @@ class Multiply(_Infix):
     def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
         return len(varying) == 1
 
+    def formula(self, left: Formula, right: Formula) -> Formula:
+        return left * right
+
 
 class Divide(_Infix):
     name = "/"
@@ -131,6 +135,9 @@ class Divide(_Infix):
 
     def is_linear_in(self, varying: Sequence[Written], args: Sequence[Written]) -> bool:
         return not args[1].has_variables
+
+    def formula(self, numerator: Formula, denominator: Formula) -> Formula:
+        return numerator * denominator**-1.0
 
 
 def product_of(graph: Graph, left: Form, right: Form, source: Any = None) -> Form:

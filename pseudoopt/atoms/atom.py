@@ -11,7 +11,7 @@ import numpy as np
 from pseudoopt.arrays import Array, Mask, Matrix, Numeric, Shape, dense
 from pseudoopt.forms import printing
 from pseudoopt.forms.cones import ConeBuilder, Rows
-from pseudoopt.forms.form import Form
+from pseudoopt.forms.form import Form, Node
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
@@ -42,6 +42,7 @@ class Conic(NamedTuple):
     result: Rows  # to be kept at or above the atom if `convex`, and else at or below it
     convex: bool
     ranges: Ranges
+    near: Sequence[Array] = ()  # the arguments at a point like the answer, if its cones are inexact
 
     def one(self) -> Rows:
         return Rows.constant(1.0, self.result.size)
@@ -52,7 +53,10 @@ class Conic(NamedTuple):
 
 
 class Atom:
-    """A function on flat arrays, with the facts that the analyser may use."""
+    """A function on flat arrays, with the facts that the analyser may use.
+
+    A smooth elementwise atom may also have a `formula`, which writes it in `Formula`'s arithmetic.
+    """
 
     name = "atom"
     precedence = printing.ATOMIC
@@ -70,6 +74,7 @@ class Atom:
     is_sum_of_squares = False
     kinks_only_at_zero = False  # only where its value is zero, so its square is smooth
     has_fixed_slope_sum = False  # in each row of a subgradient
+    has_exact_cones = True  # or else `conic` gives tangents, which are close only near a point
     is_assumed = False  # something said of it rests on the user's word
     claim: str | None = None  # the class that the user says it belongs to
 
@@ -177,6 +182,24 @@ class Atom:
     def slope_room(self, slopes: Array) -> Array:
         """How far each entry of such a subgradient can move and remain one."""
         return np.zeros(slopes.shape)
+
+    def slope_terms(self, slopes: Array) -> Array:
+        """The sizes to which the rounding of such a subgradient is proportional."""
+        return np.abs(slopes)
+
+    def slope_changes(self, slopes: Array, moves: Array) -> Array:
+        """How such a subgradient gives way to each column of `moves`: most where it has room."""
+        ease = (self.slope_room(slopes) ** 2)[..., None]
+        if self.has_fixed_slope_sum:
+            total = ease.sum(axis=1, keepdims=True)
+            moves = moves - (ease * moves).sum(axis=1, keepdims=True) / np.where(
+                total > 0, total, 1
+            )
+        return ease * moves
+
+    def joint_domain(self, node: Node) -> Form | None:
+        """A form that must be negative, for a domain that is not one entry at a time."""
+        return None
 
     def growth(self, *args: Growth) -> Growth:
         """Its behaviour far along a path. By default only finite limits are known."""

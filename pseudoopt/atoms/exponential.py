@@ -12,6 +12,7 @@ from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Domain, Ranges
 from pseudoopt.atoms.families import Elementwise, Reduction, Unary, diagonal_plus_outer, per_row
 from pseudoopt.forms.cones import Rows
+from pseudoopt.forms.formulas import Formula
 from pseudoopt.forms.growth import LOGARITHMIC, Growth
 from pseudoopt.forms.intervals import Interval
 
@@ -40,6 +41,12 @@ class Exp(Unary):
         is_power = (x.order >= _LEAST_POWER) & (x.lead != 0)
         return super().growth(x).where(is_power, x.lead * np.inf, 1.0)
 
+    def formula(self, x: Formula) -> Formula:
+        return x.through(self)
+
+    def slope_formula(self, x: Formula) -> Formula:
+        return x.through(self)
+
 
 class Log(Unary):
     name = "log"
@@ -64,6 +71,12 @@ class Log(Unary):
 
     def growth(self, x: Growth) -> Growth:
         return super().growth(x).where(_is_positive_power(x), LOGARITHMIC, x.order)
+
+    def formula(self, x: Formula) -> Formula:
+        return x.through(self)
+
+    def slope_formula(self, x: Formula) -> Formula:
+        return x**-1.0
 
 
 class LogOnePlus(Unary):
@@ -92,6 +105,9 @@ class LogOnePlus(Unary):
     def growth(self, x: Growth) -> Growth:
         return super().growth(x).where(_is_positive_power(x) & (x.order > 0), LOGARITHMIC, x.order)
 
+    def formula(self, x: Formula) -> Formula:
+        return (x + 1.0).through(Log())
+
 
 class Logistic(Unary):
     name = "logistic"
@@ -116,6 +132,9 @@ class Logistic(Unary):
 
     def growth(self, x: Growth) -> Growth:
         return super().growth(x).where(x.tends_to(1), *x).where(x.tends_to(-1), 0.0, 0.0)
+
+    def formula(self, x: Formula) -> Formula:
+        return (x.through(Exp()) + 1.0).through(Log())
 
 
 class Entropy(Unary):
@@ -142,6 +161,9 @@ class Entropy(Unary):
     def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
         return [1 + np.abs(partial) for partial in partials]
 
+    def formula(self, x: Formula) -> Formula:
+        return -x * x.through(Log())
+
 
 class XExp(Unary):
     name = "xexp"
@@ -161,6 +183,9 @@ class XExp(Unary):
         square = conic.cones.variables(x.typical() ** 2)
         conic.cones.rotated(square, conic.one(), x)
         conic.cones.exponential(square, x, conic.result)
+
+    def formula(self, x: Formula) -> Formula:
+        return x * x.through(Exp())
 
 
 class RelativeEntropy(Elementwise):

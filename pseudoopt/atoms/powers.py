@@ -1,4 +1,4 @@
-"""Powers with a fixed exponent."""
+"""Powers whose exponent is a number or a parameter."""
 
 from __future__ import annotations
 
@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Mask, Numeric
-from pseudoopt.atoms.atom import Conic, Domain, Ranges, Written
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense
+from pseudoopt.atoms.atom import Atom, Conic, Domain, Ranges, Written, as_form
 from pseudoopt.atoms.families import Unary
+from pseudoopt.errors import ModelError
 from pseudoopt.forms import printing
 from pseudoopt.forms.cones import Rows
 from pseudoopt.forms.form import Form
+from pseudoopt.forms.formulas import Formula
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
 
@@ -103,3 +105,27 @@ class Power(Unary):
     @property
     def is_positive(self) -> bool:
         return self.p < 0 and not (self.has_pole and not self.is_even)
+
+    def formula(self, x: Formula) -> Formula:
+        return x**self.p
+
+
+class ParameterPower(Atom):
+    """xᵖ for a parameter p. It lowers to the `Power` of the present value."""
+
+    name = "power"
+
+    def chosen(self, p: float) -> Power:
+        return Power(p)
+
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
+        return self.chosen(np.ravel(dense(arrays[1])).item()).value(dense(arrays[0]))
+
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
+        base, exponent = as_form(args[0]), as_form(args[1])
+        if exponent.terms:
+            raise ModelError(f"The exponent of {call} has no value. Set the parameter's value.")
+        p = float(exponent.offset)
+        if p in (0, 1):
+            return base.shifted(0.0) if p else Form.constant(1.0, call.size)
+        return graph.apply(self.chosen(p), [base], source=call)

@@ -67,7 +67,8 @@ class Plane:
     def _replace(self, rows: Array, slopes: Any, intercept: Any) -> None:
         self.is_tangent = self.is_tangent & ~rows
         self.slopes = [np.where(rows[:, None], slopes, own) for own in self.slopes]
-        self._terms = [np.where(rows[:, None], np.abs(slopes), own) for own in self._terms]
+        terms = self.node.atom.slope_terms(slopes) if np.ndim(slopes) else abs(slopes)
+        self._terms = [np.where(rows[:, None], terms, own) for own in self._terms]
         self.intercept = np.where(rows, intercept, self.intercept)
         self.intercept_terms = np.where(rows, np.abs(intercept), self.intercept_terms)
 

@@ -108,6 +108,10 @@ class Lowering:
                 np.maximum(lower[block], 0.0, out=lower[block])
             if variable.nonpos:
                 np.minimum(upper[block], 0.0, out=upper[block])
+            zeros = getattr(variable, "zero_entries", None)
+            if zeros is not None:
+                np.maximum(lower[block], 0.0, out=lower[block], where=zeros.ravel())
+                np.minimum(upper[block], 0.0, out=upper[block], where=zeros.ravel())
             booleans = getattr(variable, "boolean_entries", None)
             if booleans is not None:
                 np.maximum(lower[block], 0.0, out=lower[block], where=booleans.ravel())

@@ -13,6 +13,7 @@ import scipy.sparse
 
 from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.atom import Conic
+from pseudoopt.atoms.curves import Perspective
 from pseudoopt.atoms.exponential import Exp, XExp
 from pseudoopt.atoms.linear import MatrixProduct
 from pseudoopt.atoms.norms import PNorm
@@ -152,7 +153,9 @@ class Translation:
             args = [self._rows(form) for form in forms]
             result = self._cones.variables(self._unit_of(node, rows, args))
             columns[rows], units[rows] = result.column, result.weight
-            reader = atom.conic(Conic(self._cones, result, convex, _Picked(ranges, rows)), *args)
+            near = [] if atom.has_exact_cones else list(map(self._typical.value, forms))
+            picked = _Picked(ranges, rows)
+            reader = atom.conic(Conic(self._cones, result, convex, picked, near), *args)
             if reader is not None:
                 self._readers.append((node, rows, reader))
 
@@ -285,6 +288,10 @@ class Translation:
         )
 
     def _with_slopes(self, node: Node, support: Support, rows: Array, found: Array) -> Support:
+        if isinstance(node.atom, Perspective):
+            ratios = np.full(node.size, np.nan)
+            ratios[rows] = found
+            return Support(node.atom.touching(support.at, ratios.reshape(node.shapes[0])))
         atom, at = node.atom, support.at[0].reshape(node.size, -1).copy()
         found = atom.subgradient(found)
         if isinstance(atom, PNorm):
@@ -349,4 +356,5 @@ def _counted(blocks: list[Block]) -> Cones:
         sum(((block.width,) * count for block, count in of(Cone.SECOND_ORDER)), ()),
         sum(count for _, count in of(Cone.EXPONENTIAL)),
         sum(((block.exponent,) * count for block, count in of(Cone.POWER)), ()),
+        sum(((block.side(),) * count for block, count in of(Cone.SEMIDEFINITE)), ()),
     )

@@ -16,7 +16,7 @@ from pseudoopt.compiler.coordinates import Coordinates, Layout, centred, has_lar
 from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.cone_solves import least_value
-from pseudoopt.expressions.constraints import Constraint
+from pseudoopt.expressions.constraints import Constraint, implied_by_attributes
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.methods.interface import Point
@@ -35,6 +35,10 @@ class Model:
         self._relations = [(c, relation) for c in self.constraints for relation in c.relations]
         self._roots = [objective.expr, *(r.excess for _, r in self._relations)]
         self.lowering = Lowering(self._roots)
+        if implied := [c for v in self.lowering.variables for c in implied_by_attributes(v)]:
+            self._relations += [(c, c.relations[0]) for c in implied]
+            self._roots += [c.relations[0].excess for c in implied]
+            self.lowering = Lowering(self._roots)
         self.descent_was_slow = False  # so that Newton steps should start the next solve
         self.last_point: Point | None = None  # where they ended, with its gradient
         self._plain: Instance | None = None

@@ -59,6 +59,7 @@ _LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
 _OTHER_FRAMES = Stage(
     "the same program in other units", conic.solve_in_other_frames, When.INACCURATE
 )
+_REDRAWING = Stage("the same program with closer tangents", conic.redraw_tangents)
 _DINKELBACH = Stage("Dinkelbach's iteration", iterate)
 _BISECTION = Stage("bisection", bisect)
 
@@ -171,13 +172,14 @@ def _is_one_program(instance: Instance) -> bool:
 def _conic(instance: Instance, reason: str) -> list[Stage]:
     if not _is_one_program(instance):
         return [_DINKELBACH._replace(reason=reason)]
+    again = [_OTHER_FRAMES] if instance.has_exact_cones else [_REDRAWING, _OTHER_FRAMES]
     if instance.goal.kind is Kind.CONVEX:
         name = "one linear program" if instance.is_linear else "one cone program"
-        return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES]
+        return [Stage(name, conic.solve_once, reason=reason), *again]
     name = (
         "Charnes and Cooper's linear program" if instance.is_linear else "Schaible's cone program"
     )
-    return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES, _DINKELBACH]
+    return [Stage(name, conic.solve_once, reason=reason), *again, _DINKELBACH]
 
 
 def conic_methods(instance: Instance) -> list[str]:

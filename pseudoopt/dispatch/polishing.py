@@ -168,15 +168,11 @@ class _Step:
     def _kink_changes(self, own: Plane, move: Array) -> Array:
         """The change in weight × slope, in the rows that are at a kink."""
         atom, slopes = own.node.atom, own.slopes[0]
-        room = np.where(own.is_kink[:, None], atom.slope_room(slopes), 0.0)
-        stiffness = (self._ease * (self._plane.weights[own.node][:, None] * room) ** 2)[..., None]
-        move = move.reshape(*slopes.shape, -1)
-        if atom.has_fixed_slope_sum:
-            total = stiffness.sum(axis=1, keepdims=True)
-            move = move - (stiffness * move).sum(axis=1, keepdims=True) / np.where(
-                total > 0, total, 1.0
-            )
-        return (stiffness * move).reshape(slopes.size, -1)
+        changes = atom.slope_changes(slopes, move.reshape(*slopes.shape, -1))
+        stiffness = (self._ease * self._plane.weights[own.node] ** 2)[:, None, None]
+        return np.where(own.is_kink[:, None, None], stiffness * changes, 0.0).reshape(
+            slopes.size, -1
+        )
 
     def times(self, directions: Array) -> Array:
         plane, count = self._plane, directions.shape[1]

@@ -12,7 +12,8 @@ from pseudoopt.errors import ModelError
 from pseudoopt.expressions.catalogue import operator
 from pseudoopt.expressions.expression import Expression, broadcast_shape
 from pseudoopt.expressions.functions.norms import pnorm
-from pseudoopt.expressions.leaves import as_bound, as_expression
+from pseudoopt.expressions.functions.spectral import lambda_max, square_matrix
+from pseudoopt.expressions.leaves import Variable, as_bound, as_expression
 
 
 class Relation(NamedTuple):
@@ -23,7 +24,7 @@ class Relation(NamedTuple):
 
 
 class Constraint:
-    """A condition on variables, made by `==`, `<=` or `>=`, or by a named set."""
+    """A condition on variables, made by `==`, `<=`, `>=`, `>>` or `<<`, or by a named set."""
 
     def __init__(self, relations: list[Relation], template: str, *shown: Any) -> None:
         self.relations, self._template, self._shown = relations, template, shown
@@ -89,6 +90,40 @@ def compare(left: Any, symbol: str, right: Any) -> Constraint:
     broadcast_shape(symbol, (left, right))
     excess = right - left if symbol == ">=" else left - right
     return Constraint([Relation(excess, symbol == "==")], "{} " + symbol + " {}", left, right)
+
+
+class Semidefinite(Constraint):
+    """`left >> right`: the symmetric part of their difference is positive semidefinite.
+
+    Its dual value is a matrix.
+    """
+
+    def __init__(self, left: Any, right: Any) -> None:
+        left, right = as_expression(left), as_expression(right)
+        for side, other in ((left, right), (right, left)):
+            is_zero = not (side.has_variables or side.has_parameters or side.shape or side.value)
+            if not is_zero and (square_matrix(">> or <<", side).shape != other.shape != ()):
+                raise ModelError(
+                    f"{left} >> {right} needs matrices of one shape, or a matrix and 0."
+                )
+        super().__init__([Relation(lambda_max(right - left), False)], "{} >> {}", left, right)
+
+
+@operator
+def dominate(left: Any, right: Any) -> Constraint:
+    return Semidefinite(left, right)
+
+
+def implied_by_attributes(variable: Variable) -> list[Constraint]:
+    """What a variable's `symmetric`, `PSD` or `NSD` says."""
+    if not variable.symmetric:
+        return []
+    upper = np.triu_indices(variable.shape[0], 1)
+    constraints = []
+    if upper[0].size:
+        relations = (variable[upper] == variable[upper[::-1]]).relations
+        constraints.append(Constraint(relations, "{} == {}", variable, variable.T))
+    return constraints + [variable >> 0] * variable.PSD + [variable << 0] * variable.NSD
 
 
 class Simplex(Constraint):

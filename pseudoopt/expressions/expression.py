@@ -24,7 +24,10 @@ _UFUNC_OPERATORS = {
     "power": "pow",
     "matmul": "matmul",
     "multiply": "mul",
+    "right_shift": "rshift",
+    "left_shift": "lshift",
 }
+_UFUNC_NAMES = {"absolute": "abs", "arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh"}
 _UFUNC_RELATIONS = {
     "less_equal": ("le", "ge"),
     "greater_equal": ("ge", "le"),
@@ -235,6 +238,14 @@ class Expression:
     def __eq__(self, other: Any) -> Constraint:  # type: ignore[override]
         return OPERATORS["compare"](self, "==", other)
 
+    def __rshift__(self, other: Any) -> Constraint:
+        return OPERATORS["dominate"](self, other)
+
+    def __lshift__(self, other: Any) -> Constraint:
+        return OPERATORS["dominate"](other, self)
+
+    __rrshift__, __rlshift__ = __lshift__, __rshift__
+
     def __lt__(self, other: Any) -> Constraint:
         raise ModelError(f"A strict inequality on {self} is not allowed. Use <= or >=.")
 
@@ -257,7 +268,7 @@ class Expression:
                 return getattr(self, f"__{mirrored}__")(first)
             if name == "negative":
                 return -self
-            function = FUNCTIONS.get({"absolute": "abs"}.get(name, name))
+            function = FUNCTIONS.get(_UFUNC_NAMES.get(name, name))
             if function is not None:
                 return function(*inputs)
         raise ModelError(

@@ -100,7 +100,7 @@ class _Settable(Leaf):
             if setting is not False and setting is not None:
                 raise ModelError(
                     f"{self._name} has the attribute {attribute}=, which pseudoopt does not "
-                    "support. Use nonneg, nonpos, pos, neg or bounds, or write it as a constraint."
+                    "support. Use real entries, and write it as a constraint."
                 )
 
     def _checked(self, value: Any) -> Matrix:
@@ -120,13 +120,17 @@ class Variable(_Settable):
 
     `nonneg` and `nonpos` fix its sign (`pos` and `neg` mean the same), and `bounds=(lower, upper)`
     takes numbers, arrays, parameters or None. `integer` and `boolean` take True, or the entries
-    that they apply to as one list of indices for each axis.
+    that they apply to as one list of indices for each axis. `sparsity` lists, in the same way, the
+    entries that may differ from zero. A square matrix can be `symmetric`, `PSD`, `NSD` or `diag`.
     """
 
     has_variables = True
     # Masks of the variable's shape, or None. As class attributes they also serve older pickles.
     integer_entries: Any = None  # the boolean ones too
     boolean_entries: Any = None
+    zero_entries: Any = None
+    symmetric = PSD = NSD = False
+    pos = False  # declared so: a geometric program may then leave out the value zero
 
     def __init__(
         self,
@@ -137,6 +141,11 @@ class Variable(_Settable):
         nonpos: bool = False,
         pos: bool = False,
         neg: bool = False,
+        symmetric: bool = False,
+        PSD: bool = False,
+        NSD: bool = False,
+        diag: bool = False,
+        sparsity: Any = False,
         boolean: Any = False,
         integer: Any = False,
         bounds: Any = None,
@@ -150,6 +159,17 @@ class Variable(_Settable):
                 f"{MAX_VARIABLE_ENTRIES:,}. Split the model."
             )
         self.bounds = (None, None) if bounds is None else self._checked_bounds(bounds)
+        self.pos = bool(pos)
+        if symmetric or PSD or NSD or diag:
+            if self.ndim != 2 or self.shape[0] != self.shape[1]:
+                raise ModelError(
+                    f"{self._name} has shape {self.shape}, but only a square matrix can be "
+                    "symmetric, PSD, NSD or diag."
+                )
+            self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
+        if diag or (sparsity is not False and sparsity is not None):
+            is_free = self._chosen("sparsity", True if sparsity is False else sparsity)
+            self.zero_entries = ~(is_free & np.eye(self.shape[0], dtype=bool) if diag else is_free)
         if boolean is not False or integer is not False:
             booleans = self._chosen("boolean", boolean)
             integers = self._chosen("integer", integer) | booleans

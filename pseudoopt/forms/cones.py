@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -63,6 +64,20 @@ class Rows:
         row = (self.row[:, None] * count + np.arange(count)).ravel()
         return Rows(row, *(np.repeat(a, count) for a in (self.column, self.weight, self.offset)))
 
+    def placed(self, places: Array, size: int) -> Rows:
+        """These rows at `places`, among `size` rows that are otherwise zero."""
+        return Rows(
+            places[self.row], self.column, self.weight, np.bincount(places, self.offset, size)
+        )
+
+    def taken(self, chosen: Array) -> Rows:
+        order, counts = np.argsort(self.row, kind="stable"), np.bincount(self.row, None, self.size)
+        lengths = counts[chosen]
+        starts = (counts.cumsum() - counts)[chosen] - (lengths.cumsum() - lengths)
+        at = order[np.repeat(starts, lengths) + np.arange(lengths.sum())]
+        row = np.repeat(np.arange(chosen.size), lengths)
+        return Rows(row, self.column[at], self.weight[at], self.offset[chosen])
+
     def summed(self, width: int) -> Rows:
         """The sum of each run of `width` rows."""
         offset = self.offset.reshape(-1, width).sum(axis=1)
@@ -76,7 +91,7 @@ class Rows:
 
 
 class Cone(enum.IntEnum):
-    ZERO, NONNEGATIVE, SECOND_ORDER, EXPONENTIAL, POWER = range(5)
+    ZERO, NONNEGATIVE, SECOND_ORDER, EXPONENTIAL, POWER, SEMIDEFINITE = range(6)
 
 
 @dataclass(eq=False)
@@ -93,6 +108,15 @@ class Block:
     def dual(self, duals: Array) -> Array:
         """The multipliers of the rows as they were given."""
         return duals[self.start : self.start + self.rows.size] * self.scale
+
+    def side(self) -> int:
+        """That of the matrices in a semidefinite block."""
+        return math.isqrt(2 * self.width)
+
+    def dual_matrices(self, duals: Array) -> Array:
+        """Those of a semidefinite block, with one flat symmetric matrix in each row."""
+        places, shares = _triangle(self.side())
+        return self.dual(duals).reshape(-1, self.width)[:, places] * shares
 
 
 class ConeBuilder:
@@ -149,11 +173,29 @@ class ConeBuilder:
         else:
             self.power(exponent, x, y, z)
 
+    def semidefinite(self, matrices: Rows, side: int) -> Block:
+        """The symmetric part of each run of side² rows is positive semidefinite."""
+        (places, shares), count = _triangle(side), matrices.size // side**2
+        width = side * (side + 1) // 2
+        # Scaling a row and its column alike keeps the cone, and brings the diagonal near 1.
+        roots = np.sqrt(matrices.typical().reshape(count, -1)[:, :: side + 1])
+        roots = np.maximum(roots, 1e-4 * roots.max(axis=1, keepdims=True))
+        i, j = np.tril_indices(side)
+        targets = (np.arange(count)[:, None] * width + places).ravel()
+        rows = (matrices * np.tile(shares, count)).placed(targets, count * width)
+        return self._add(Cone.SEMIDEFINITE, rows, 1 / (roots[:, i] * roots[:, j]).ravel(), width)
+
     def _add(
         self, cone: Cone, rows: Rows, scale: Array, width: int = 1, exponent: float = 0.0
     ) -> Block:
         self.blocks.append(Block(cone, rows * scale, scale, width, exponent))
         return self.blocks[-1]
+
+
+def _triangle(side: int) -> tuple[Array, Array]:
+    """For each entry of a matrix, its place in the packed triangle and its share of that."""
+    i, j = np.sort(np.indices((side, side)).reshape(2, -1), axis=0)
+    return j * (j + 1) // 2 + i, np.where(i == j, 1.0, np.sqrt(0.5))
 
 
 def _interleaved(*parts: Rows) -> Rows:

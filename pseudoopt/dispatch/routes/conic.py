@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -19,6 +20,7 @@ from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.starts import feasible_start
 
 _FAR = 1e6  # units, from which a ratio's answer may be a direction instead of a point
+_MAX_REDRAWINGS = 20
 _WIDER = (1e4, 1e8, 1e-4, 1e12, 1e16)
 
 
@@ -48,7 +50,23 @@ def solve_in_other_frames(search: Search) -> None:
     _solve(search, frames(), is_dogged=True)
 
 
-def _solve(search: Search, frames: Iterator[Frame], is_dogged: bool) -> None:
+def redraw_tangents(search: Search) -> None:
+    """Tangents stand in for the atoms that have no cones, and are best around the last answer."""
+
+    def frames() -> Iterator[Frame]:
+        sizes, previous = search.instance.sizes, None
+        for _ in range(_MAX_REDRAWINGS):
+            x = search.nearest
+            if x is None or x is previous or largest(x / sizes) > _FAR:
+                return
+            yield Frame(np.maximum(sizes, np.abs(previous := x)), 0.0, x)
+
+    _solve(search, frames(), is_dogged=False, attempts_each=1)
+
+
+def _solve(
+    search: Search, frames: Iterator[Frame], is_dogged: bool, attempts_each: int | None = None
+) -> None:
     instance, incumbent = search.instance, search.incumbent
     is_convex = instance.goal.kind is Kind.CONVEX
     claim = Claim.CORE if is_convex else Claim.RATIO
@@ -60,7 +78,8 @@ def _solve(search: Search, frames: Iterator[Frame], is_dogged: bool) -> None:
     )
     for frame in frames:
         search.loop.check_limits()
-        for attempt in attempts(program, frame, search.budget, search.settings.solver):
+        found = attempts(program, frame, search.budget, search.settings.solver)
+        for attempt in itertools.islice(found, attempts_each):
             note_ending(search, attempt)
             if attempt.x is not None:
                 _offer(search, claim, program, attempt, attempt.x)

@@ -15,7 +15,7 @@ from pseudoopt.expressions.calls import (
 )
 from pseudoopt.expressions.catalogue import listed
 from pseudoopt.expressions.expression import Expression
-from pseudoopt.expressions.functions import linear, piecewise
+from pseudoopt.expressions.functions import linear, piecewise, spectral
 from pseudoopt.expressions.leaves import as_expression
 
 
@@ -34,14 +34,16 @@ def pnorm(
 
 @listed
 def norm(x: Any, p: float | str = 2, axis: int | None = None, keepdims: bool = False) -> Expression:
-    """A vector's p-norm, or a matrix's norm for p = 1, "inf" or "fro"."""
+    """A vector's p-norm, or a matrix's norm for p = 1, 2, "inf", "fro" or "nuc"."""
     x = as_expression(x)
     if isinstance(p, str) and p == "fro":
         return norm2(x, axis, keepdims)
     if x.ndim == 2 and axis is None and min(x.shape) > 1:
+        if p in (2, "nuc"):
+            return spectral.sigma_max(x) if p == 2 else spectral.normNuc(x)
         if p not in (1, "inf", "Inf", np.inf):
             raise ModelError(
-                f'norm({x}, {p!r}) of a matrix is not supported. Use "fro", 1 or "inf", an '
+                f'norm({x}, {p!r}) of a matrix is not supported. Use 1, 2, "inf", "fro", "nuc", an '
                 "axis, or pnorm over the entries."
             )
         return alias("norm", piecewise.max(norm1(x, axis=0 if p == 1 else 1)), x)

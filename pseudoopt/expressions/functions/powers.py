@@ -1,16 +1,16 @@
-"""Powers with a fixed exponent."""
+"""Powers whose exponent is a number or a parameter."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from pseudoopt.atoms.powers import Power
+from pseudoopt.atoms.powers import ParameterPower, Power
 from pseudoopt.expressions.calls import (
     elementwise,
     setting,
 )
 from pseudoopt.expressions.catalogue import listed
-from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.leaves import as_expression
 
 
@@ -20,6 +20,9 @@ def power(x: Any, p: Any) -> Expression:
     exponent = as_expression(p)
     if exponent.has_variables and not as_expression(x).has_variables:
         return exponent.__rpow__(x)
+    if exponent.has_parameters and not exponent.has_variables and exponent.size == 1:
+        x = as_expression(x)
+        return Call(ParameterPower(), (x, exponent), x.shape)
     return elementwise(Power(setting(exponent, "An exponent")), x)
 
 

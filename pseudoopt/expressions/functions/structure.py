@@ -122,6 +122,12 @@ def vstack(parts: Iterable[Any]) -> Expression:
 
 
 @listed
+def bmat(blocks: Iterable[Iterable[Any]]) -> Expression:
+    """The matrix made of a list of rows of blocks."""
+    return vstack([hstack(row) for row in blocks])
+
+
+@listed
 def diag(x: Any, k: int = 0) -> Expression:
     """The k-th diagonal of a matrix, or the matrix that has a vector on its k-th diagonal."""
     x = as_expression(x)
