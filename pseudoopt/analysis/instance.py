@@ -35,6 +35,7 @@ class Instance:
     coordinates: Coordinates | None = None  # None if the unknowns are the user's variables
     form_of: Callable[[Any], Form | None] | None = None  # of each expression that the user wrote
     earlier_tape: TapeObjective | None = None  # reused if the objective has not changed
+    as_written: Instance | None = None  # if the unknowns are the logarithms of that one's
     built: dict[Any, Any] = field(default_factory=dict, init=False)  # programs, by their claim
 
     def restrict(self, box: Interval | None = None, rows: Sequence[Requirement] = ()) -> Instance:
@@ -58,11 +59,15 @@ class Instance:
         return self.graph.unknowns.size
 
     def to_user(self, x: Array) -> Array:
+        if self.as_written is not None:
+            return np.exp(x)
         return (
             x if self.coordinates is None else self.coordinates.origin + self.coordinates.units * x
         )
 
     def from_user(self, x: Array) -> Array:
+        if self.as_written is not None:
+            return np.log(np.where(x > 0, x, np.nan))
         return (
             x
             if self.coordinates is None

@@ -12,6 +12,7 @@ from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Multiply
 from pseudoopt.atoms.norms import PNorm
+from pseudoopt.atoms.pencils import GeneralizedEigenvalue
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.powers import Power
 from pseudoopt.atoms.steps import Length
@@ -127,6 +128,9 @@ class _Rewriter:
             beyond = np.tile(np.arange(1, width + 1), rows.size) > limits
             zeros = [self._on_rows(side, owners, beyond, depth) for side in (inner, -inner)]
             return _by("the entries past that length are zero", _all(zeros))
+        if isinstance(term.atom, GeneralizedEigenvalue) and term.weight.min() > 0:
+            excess = term.atom.excess(self.graph, inner, term.args[1], -term.offset / term.weight)
+            return _by("it is a matrix inequality", self.at_most_zero(excess, rows, depth))
         shape = monotone.course(self.facts, term)
         interval = shape and monotone.sublevel_interval(term, shape)
         if interval is None:

@@ -13,6 +13,7 @@ from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.external import Assumption
+from pseudoopt.atoms.pencils import GeneralizedEigenvalue
 from pseudoopt.atoms.piecewise import Max
 from pseudoopt.atoms.steps import Length
 from pseudoopt.forms.form import Form, Node, nodes_of
@@ -139,6 +140,9 @@ class Judge:
             return None
         if isinstance(term.atom, Length) and term.args[0].is_affine:
             return self._conclude(form, sign, Grade.QUASI, "its sublevel sets are subspaces", [])
+        if isinstance(term.atom, GeneralizedEigenvalue) and all(a.is_affine for a in term.args):
+            rule = "its sublevel sets are matrix inequalities"
+            return self._conclude(form, sign, Grade.QUASI, rule, [])
         inner = self.judge(term.args[0], 1, depth) if isinstance(term.atom, Max) else None
         rule = "a maximum of quasiconvex functions is quasiconvex"
         return inner and self._conclude(form, sign, Grade.QUASI, rule, [inner.proof])

@@ -22,16 +22,16 @@ from pseudoopt.tolerances import CANCELLATION
 _TURNING = 1e-4  # how freely eigenvectors turn, beside how freely the eigenvalues move
 
 
-def _matrices(flat: Array) -> Array:
+def symmetric_parts(flat: Array) -> Array:
     side = math.isqrt(flat.shape[-1])
     square = flat.reshape(*flat.shape[:-1], side, side)
     return (square + square.mT) / 2
 
 
-def _spectrum(flat: Array) -> tuple[Array, Array]:
+def spectrum_of(flat: Array) -> tuple[Array, Array]:
     """Eigenvalues in rising order, which are NaN if an entry is not finite, and eigenvectors."""
     is_finite = np.isfinite(flat).all(axis=-1, keepdims=True)
-    values, vectors = np.linalg.eigh(_matrices(np.where(is_finite, flat, 0.0)))
+    values, vectors = np.linalg.eigh(symmetric_parts(np.where(is_finite, flat, 0.0)))
     return np.where(is_finite, values, np.nan), vectors
 
 
@@ -95,7 +95,7 @@ class EigenvalueSum(_Spectral):
         return self.forward(x)[0]
 
     def forward(self, x: Array) -> tuple[Numeric, Any]:
-        spectrum = _spectrum(x)
+        spectrum = spectrum_of(x)
         return self._of_values.value(spectrum[0]), spectrum
 
     def partials(self, memo: Any, x: Array) -> tuple[Numeric, ...]:
@@ -109,7 +109,7 @@ class EigenvalueSum(_Spectral):
         (shares,) = self._of_values.partials(None, values)
         gaps, steps = (part[..., None] - part[..., None, :] for part in (values, shares))
         rates = np.where(gaps != 0, steps / gaps, 0.0) * np.reshape(adjoint, (-1, 1, 1))
-        moves = vectors.mT @ _matrices(_columns_first(tangents[0], len(rates))) @ vectors
+        moves = vectors.mT @ symmetric_parts(_columns_first(tangents[0], len(rates))) @ vectors
         return [(vectors @ (rates * moves) @ vectors.mT).reshape(len(moves), -1).T]
 
     def bounds(self, ranges: Ranges) -> Interval:
@@ -141,19 +141,21 @@ class EigenvalueSum(_Spectral):
         return slopes
 
     def subgradient(self, slopes: Array) -> Array:
-        values, vectors = _spectrum(slopes)
+        values, vectors = spectrum_of(slopes)
         return _composed(self._of_values.subgradient(values), vectors)
 
     def slope_terms(self, slopes: Array) -> Array:
         return _normwise(slopes)
 
     def slope_changes(self, slopes: Array, moves: Array) -> Array:
-        values, vectors = _spectrum(slopes)
+        values, vectors = spectrum_of(slopes)
         room = np.maximum(self._of_values.slope_room(values), 0.0)
         # Turning two eigenvectors moves their eigenvalues only to second order.
         gaps = np.abs(values[:, :, None] - values[:, None, :])
         ease = room[:, :, None] * room[:, None, :] + _TURNING * gaps
-        changes = ease * (vectors.mT @ _matrices(_columns_first(moves, len(slopes))) @ vectors)
+        changes = ease * (
+            vectors.mT @ symmetric_parts(_columns_first(moves, len(slopes))) @ vectors
+        )
         along, total = np.arange(values.shape[1]), (room**2).sum(axis=1, keepdims=True)
         traces = changes[..., along, along].sum(axis=-1, keepdims=True)
         changes[..., along, along] -= traces * room**2 / np.where(total > 0, total, 1.0)
@@ -170,8 +172,14 @@ class EigenvalueSum(_Spectral):
         return Growth.of(top, np.where(is_exponential, np.nan, np.where(is_lost, 0.0, lead)))
 
 
-class _OfDefinite(_Spectral):
+class OfDefinite(_Spectral):
     """Its last argument must be positive definite."""
+
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
+        return self.value(*(np.ravel(dense(array)) for array in arrays))
+
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
+        return graph.apply(self, [as_form(arg) for arg in args], 1, call)
 
     def joint_domain(self, node: Node) -> Form:
         return Node(EigenvalueSum(), (-node.args[-1],), node.size).form()
@@ -179,12 +187,12 @@ class _OfDefinite(_Spectral):
     @staticmethod
     def _inverse(flat: Array) -> tuple[Array, Array]:
         """The eigenvalues, and the inverse. Both are NaN unless the matrix is definite."""
-        values, vectors = _spectrum(flat)
+        values, vectors = spectrum_of(flat)
         values = np.where(values[..., :1] > 0, values, np.nan)
         return values, (vectors / values[..., None, :]) @ vectors.mT
 
 
-class LogDet(_OfDefinite):
+class LogDet(OfDefinite):
     name = "log_det"
     concave = True
 
@@ -201,7 +209,7 @@ class LogDet(_OfDefinite):
     def hessian_product(
         self, adjoint: Numeric, memo: Any, args: Sequence[Numeric], tangents: Sequence[Array]
     ) -> list[Array]:
-        moves = _matrices(_columns_first(tangents[0], np.size(adjoint)))
+        moves = symmetric_parts(_columns_first(tangents[0], np.size(adjoint)))
         changes = -np.reshape(adjoint, (-1, 1, 1)) * (memo @ moves @ memo)
         return [changes.reshape(len(moves), -1).T]
 
@@ -219,18 +227,12 @@ class LogDet(_OfDefinite):
         cones.nonnegative(logs.summed(side) - conic.result)
 
 
-class MatrixFraction(_OfDefinite):
+class MatrixFraction(OfDefinite):
     """trace(XᵀP⁻¹X)."""
 
     name = "matrix_frac"
     convex = True
     degree = 1.0
-
-    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
-        return self.value(*(np.ravel(dense(array)) for array in arrays))
-
-    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
-        return graph.apply(self, [as_form(arg) for arg in args], 1, call)
 
     def value(self, x: Array, matrix: Array) -> Numeric:
         return self.forward(x, matrix)[0]
@@ -249,7 +251,7 @@ class MatrixFraction(_OfDefinite):
     ) -> list[Array]:
         (inverse, solved), count, width = memo, np.size(adjoint), tangents[0].shape[1]
         along_x = _columns_first(tangents[0], count).reshape(width, count, *solved.shape[-2:])
-        change = inverse @ (along_x - _matrices(_columns_first(tangents[1], count)) @ solved)
+        change = inverse @ (along_x - symmetric_parts(_columns_first(tangents[1], count)) @ solved)
         change = change * np.reshape(adjoint, (-1, 1, 1))
         cross = change @ solved.mT
         return [2 * change.reshape(width, -1).T, -(cross + cross.mT).reshape(width, -1).T]

@@ -1,4 +1,4 @@
-"""Circular and hyperbolic functions."""
+"""Circular and hyperbolic functions, and the normal distribution function."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from pseudoopt.arrays import Array, Mask, Numeric
 from pseudoopt.atoms.atom import Conic, Ranges
@@ -134,7 +135,7 @@ class Tan(_ByTangents):
         return x.through(Sin()) * x.through(Cos()) ** -1.0
 
 
-class _Odd(_ByTangents, Unary):
+class _Inflected(_ByTangents, Unary):
     """Increasing, with its one inflection at zero."""
 
     steepens: bool  # away from zero
@@ -145,7 +146,7 @@ class _Odd(_ByTangents, Unary):
         return (positive, negative) if self.steepens else (negative, positive)
 
 
-class Sinh(_Odd):
+class Sinh(_Inflected):
     name = "sinh"
     steepens = True
 
@@ -163,7 +164,7 @@ class Sinh(_Odd):
         return super().growth(x).where(is_endless, np.inf, np.sign(x.lead))
 
 
-class Tanh(_Odd):
+class Tanh(_Inflected):
     name = "tanh"
     steepens = False
 
@@ -180,7 +181,7 @@ class Tanh(_Odd):
         return Growth.of(0.0, np.tanh(x.limit()))
 
 
-class Asinh(_Odd):
+class Asinh(_Inflected):
     name = "asinh"
     steepens = False
 
@@ -226,3 +227,17 @@ class Cosh(Unary):
 
     def growth(self, x: Growth) -> Growth:
         return super().growth(x).where((x.order >= 1) & (x.lead != 0), np.inf, 1.0)
+
+
+class NormalCDF(_Inflected):
+    name = "normcdf"
+    steepens, is_positive = False, True
+
+    def value(self, x: Numeric) -> Numeric:
+        return scipy.special.ndtr(x)
+
+    def derivative(self, x: Numeric, memo: Any) -> Numeric:
+        return np.exp(-x * x / 2) / np.sqrt(2 * np.pi)
+
+    def growth(self, x: Growth) -> Growth:
+        return Growth.of(0.0, self.value(x.limit()))

@@ -24,6 +24,8 @@ def explain(model: Model, settings: Settings) -> str:
     instance, goal = search.instance, search.instance.goal
     verb = "minimize" if model.sense > 0 else "maximize"
     lines = [f"Objective: {verb} {model.expression}", *goal.proof().lines(1)]
+    if instance.as_written is not None:
+        lines.insert(1, "  It is a geometric program: from here on, each variable x is exp(u)")
     if goal.outer.is_curved() and goal.kind is not Kind.UNPROVED:
         lines.append(f"  It has the same optimal points as: minimize {describe(goal.core)}")
     lines += _constraints(instance)

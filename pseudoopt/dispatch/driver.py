@@ -36,7 +36,7 @@ class Solve:
                 )
         # A published method's iterates depend on the coordinates.
         is_published = self.settings.method in PUBLISHED
-        instance = self.model.plain_instance() if is_published else self.model.instance()
+        instance = self.model.plain_instance() if is_published else self.model.best_instance()
         self.search = Search(self.model, instance, self.settings, self.budget)
         return self.search
 

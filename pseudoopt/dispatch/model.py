@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pseudoopt.analysis.geometric_programs import in_logarithms, is_in_doubt
 from pseudoopt.analysis.goal import Kind, find_goal
 from pseudoopt.analysis.instance import Instance, grain_of
 from pseudoopt.analysis.region import Region, Requirement
@@ -76,6 +77,17 @@ class Model:
                     self._centred = self.in_coordinates(coordinates)
             self._centred = self._centred or self._as_written()
         return self._centred
+
+    def best_instance(self) -> Instance:
+        """The same, unless the model is proved only in the logarithms of its variables."""
+        instance, lowering = self.instance(), self.lowering
+        if not (lowering.size and is_in_doubt(instance)) or lowering.integers().any():
+            return instance
+        if in_logarithms not in instance.built:
+            variables = lowering.variables
+            is_positive = np.repeat([v.pos for v in variables], [v.size for v in variables])
+            instance.built[in_logarithms] = in_logarithms(self.plain_instance(), is_positive)
+        return instance.built[in_logarithms] or instance
 
     def plain_instance(self) -> Instance:
         """In the user's own variables."""

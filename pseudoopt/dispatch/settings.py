@@ -16,7 +16,7 @@ from pseudoopt.methods.options import require_fraction
 CONIC_METHODS = ("dinkelbach", "bisection", "conic")
 
 # CVXPY's switches between its own rule sets and compilers, none of which changes a meaning.
-_WITHOUT_EFFECT = ("qcp", "ignore_dpp", "enforce_dpp", "canon_backend")
+_WITHOUT_EFFECT = ("qcp", "gp", "ignore_dpp", "enforce_dpp", "canon_backend")
 
 
 @dataclass
@@ -54,10 +54,6 @@ class Settings:
 
     def _check_options(self) -> None:
         self.options = {k: v for k, v in self.options.items() if k not in _WITHOUT_EFFECT}
-        if self.options.pop("gp", False):
-            raise ModelError(
-                "gp=True is not supported. Leave it out, or substitute exp(y) for each variable."
-            )
         allowed = PUBLISHED[self.method].options() if self.method in PUBLISHED else []
         for name in self.options:
             if name not in allowed:

@@ -106,6 +106,7 @@ class Semidefinite(Constraint):
                 raise ModelError(
                     f"{left} >> {right} needs matrices of one shape, or a matrix and 0."
                 )
+        self.shape = left.shape or right.shape
         super().__init__([Relation(lambda_max(right - left), False)], "{} >> {}", left, right)
 
 

@@ -11,6 +11,8 @@ from pseudoopt.dispatch.search import Search
 def rescale(search: Search) -> bool:
     """Says whether that changed anything."""
     instance, point = search.instance, search.incumbent.point
+    if instance.as_written is not None:  # logarithms have no units
+        return False
     x = search.nearest if point is None else point.x
     conditions = [requirement.condition() for requirement in instance.requirements]
     layout = Layout(

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array, Shape
-from pseudoopt.atoms.powers import Power
-from pseudoopt.errors import ModelError
-from pseudoopt.expressions.calls import alias, elementwise
-from pseudoopt.expressions.expression import Expression
+from pseudoopt.atoms.pencils import GeneralizedEigenvalue
+from pseudoopt.atoms.powers import ParameterPower, Power
+from pseudoopt.atoms.spectral import EigenvalueSum
+from pseudoopt.atoms.trigonometric import NormalCDF
+from pseudoopt.expressions.calls import alias, elementwise, reduction
+from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.functions import (
     arithmetic,
     exponential,
@@ -27,9 +29,13 @@ from pseudoopt.expressions.functions import (
     norms,
     piecewise,
     powers,
+    products,
     quadratic,
+    spectral,
+    statistics,
     steps,
     structure,
+    trigonometric,
 )
 from pseudoopt.expressions.leaves import Constant
 
@@ -70,9 +76,14 @@ def _is_number(x: Expression, number: float) -> bool:
     return isinstance(x, Constant) and x.size == 1 and not x.is_sparse_data and x.value == number
 
 
-def _power(node: Any, x: Expression) -> Expression:
-    if node.p.parameters():
-        raise ModelError(f"The exponent of {node} is a parameter. Use a fixed number.")
+class _ParameterPower(ParameterPower):
+    def chosen(self, p: float) -> Power:
+        return Power(p, positive=not (p == 0 or (p >= 1 and math.log2(p).is_integer())))
+
+
+def _power(node: Any, x: Expression, *parameter: Expression) -> Expression:
+    if parameter:
+        return Call(_ParameterPower(), (x, *parameter), x.shape)
     p = float(node.p.value)
     if p in _NAMED_POWERS:
         return _NAMED_POWERS[p](x)
@@ -173,6 +184,32 @@ def _concatenate(node: Any, *parts: Expression) -> Expression:
     return structure.hstack([part.flatten() for part in parts])[positions]
 
 
+def _eigenvalue_sum(node: Any, x: Expression) -> Expression:
+    atom = EigenvalueSum(float(getattr(node, "k", 1)))
+    return reduction(atom, x) if x.ndim == 2 else reduction(atom, x.reshape(node.size, -1), 1)
+
+
+def _upper_triangle(node: Any, x: Expression) -> Expression:
+    return _picked(x, _positions(x)[(..., *np.triu_indices(x.shape[-1], 1))])
+
+
+def _convolution(node: Any, x: Expression, y: Expression) -> Expression:
+    return products.convolve(x.flatten(), y.flatten())
+
+
+def _running_product(node: Any, x: Expression) -> Expression:
+    """Each round doubles how many factors an entry holds."""
+    x, axis = (x.flatten(), 0) if node.axis is None or not x.shape else (x, node.axis)
+    places = np.moveaxis(_positions(x), axis, 0)
+    for level in range((len(places) - 1).bit_length()):
+        earlier, later = places[: -(2**level)].ravel(), places[2**level :].ravel()
+        sources = np.arange(x.size)
+        sources[later] = x.size + np.arange(later.size)
+        pairs = arithmetic.multiply(_picked(x, earlier), _picked(x, later))
+        x = structure.hstack([x.flatten(), pairs])[sources]
+    return x
+
+
 ELEMENTWISE: dict[str, Rule] = {
     "addexpression": lambda node, *terms: functools.reduce(operator.add, terms),
     "negexpression": _plain(operator.neg),
@@ -203,6 +240,12 @@ ELEMENTWISE: dict[str, Rule] = {
     "relentr": _plain(exponential.rel_entr),
     "kldiv": _plain(exponential.kl_div),
     "xexp": _plain(exponential.xexp),
+    "imag": lambda node, x: 0 * x,
+    "normcdf": lambda node, x: elementwise(NormalCDF(), x),
+    **{
+        name: _plain(getattr(trigonometric, name))
+        for name in ("sin", "cos", "tan", "sinh", "tanh", "asinh", "atanh")
+    },
 }
 
 SHAPED: dict[str, Rule] = {
@@ -234,4 +277,20 @@ SHAPED: dict[str, Rule] = {
     "nsdwrap": lambda node, matrix: -quadratic.psd_wrap(-matrix),
     "distratio": _plain(norms.dist_ratio),
     "length": _plain(steps.length),
+    "uppertri": _upper_triangle,
+    "kron": _plain(products.kron),
+    "conv": _convolution,
+    "convolve": _convolution,
+    "cummax": lambda node, x: statistics.cummax(x, node.axis),
+    "cumprod": _running_product,
+    "dotsort": _plain(statistics.dotsort),
+    "lambdamax": _eigenvalue_sum,
+    "lambdasumlargest": _eigenvalue_sum,
+    "sigmamax": _plain(spectral.sigma_max),
+    "normnuc": _plain(spectral.normNuc),
+    "logdet": _plain(spectral.log_det),
+    "matrixfrac": _plain(spectral.matrix_frac),
+    "trinv": lambda node, x: spectral.matrix_frac(np.eye(x.shape[0]), x),
+    "conditionnumber": lambda node, x: spectral.lambda_max(x) / spectral.lambda_min(x),
+    "genlambdamax": lambda node, *pair: Call(GeneralizedEigenvalue(), pair, ()),
 }

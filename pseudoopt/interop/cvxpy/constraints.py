@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, is_sparse
+from pseudoopt.arrays import is_sparse
 from pseudoopt.errors import ModelError
-from pseudoopt.expressions.constraints import Constraint
-from pseudoopt.expressions.functions.norms import norm2
-from pseudoopt.expressions.leaves import Constant, Variable
+from pseudoopt.expressions.leaves import Constant
 from pseudoopt.interop.cvxpy.atoms import broadcast, kind_of
+from pseudoopt.interop.cvxpy.borrowed import in_simpler_cones
+from pseudoopt.interop.cvxpy.cones import CurvedCones, SecondOrderCones, SemidefiniteCones
 from pseudoopt.interop.cvxpy.expressions import Translator
 
 
@@ -57,52 +58,31 @@ class Comparison:
         return dual[()]
 
 
-class Cones:
-    """‖X‖ ≤ t, for each column or row of X.
+class Replaced:
+    """A cone that CVXPY itself approximates by others, and for which it has no dual."""
 
-    At a cone's tip the norm has no slope from which to tell the multiplier of X. A `lifted` cone
-    ties X to a new variable, and reads the multiplier from that equality.
-    """
+    def __init__(self, source: Any, simpler: list[Any], translate: Translator) -> None:
+        self.source, self.twins = source, list[Any]()
+        translate.implied += simpler
 
-    def __init__(self, source: Any, translate: Translator, lifted: bool) -> None:
-        self.source = source
-        radius, x = map(translate, source.args)
-        if x is None:
-            raise ModelError(f"The cone {source} has no entries. Leave it out, or write t >= 0.")
-        self._rows = (x.T if source.axis == 0 else x).reshape(radius.size, -1)
-        inside = Variable(self._rows.shape) if lifted else self._rows
-        lengths = norm2(inside) if radius.size == 1 else norm2(inside, axis=1)
-        self.twins: list[Constraint] = [lengths <= radius]
-        if lifted:
-            self.twins.append(inside == self._rows)
-
-    def is_held_at_a_tip(self) -> bool:
-        multiplier = self.twins[0]._multipliers()
-        if multiplier is None:
-            return False
-        largest = max((np.abs(v.value).max() for v in self._rows.variables()), default=0.0)
-        at_tip = np.linalg.norm(self._rows.value, axis=1) <= 1e-5 * max(1.0, largest)
-        return bool(np.any(at_tip & (multiplier > 0)))
-
-    def dual(self) -> Array | None:
-        """For each cone, a row with the multiplier of t and then those of X."""
-        multipliers = [twin._multipliers() for twin in self.twins]
-        if multipliers[0] is None:
-            return None
-        if len(multipliers) == 1:
-            rows = self._rows.value
-            lengths = np.linalg.norm(rows, axis=1)
-            multipliers.append(-(multipliers[0] / (lengths + (lengths == 0)))[:, None] * rows)
-        return np.column_stack(multipliers)
+    def dual(self) -> None:
+        return None
 
 
-def translated(source: Any, translate: Translator, lifted: bool) -> Comparison | Cones:
+def translated(source: Any, translate: Translator, lifts: Collection[type] = ()) -> Any:
+    """The link to a constraint's twins. `lifts` are the kinds of link that add variables for duals."""
     kind = kind_of(source)
     if kind in ("inequality", "equality", "nonneg", "nonpos", "zero"):
         return Comparison(source, translate)
     if kind == "soc":
-        return Cones(source, translate, lifted)
+        return SecondOrderCones(source, translate, SecondOrderCones in lifts)
+    if kind == "psd":
+        return SemidefiniteCones(source, translate)
+    if kind in ("expcone", "powcone3d", "powconend"):
+        return CurvedCones(source, translate, CurvedCones in lifts)
+    if (simpler := in_simpler_cones(source)) is not None:
+        return Replaced(source, simpler, translate)
     raise ModelError(
         f"CVXPY's constraint {type(source).__name__} has no counterpart in pseudoopt. "
-        "Write it with ==, <= or >=, or solve this model with CVXPY."
+        "Write it with ==, <=, >= or >>, or solve this model with CVXPY."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sized
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,16 @@ from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.functions.powers import inv_pos
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.interop.cvxpy.atoms import ELEMENTWISE, SHAPED, broadcast, kind_of
+from pseudoopt.interop.cvxpy.borrowed import HasComplexNumbers, in_cones
 
-_SIGNS = ("nonneg", "nonpos", "pos", "neg")
-_WHOLE = ("boolean", "integer")
+_MATRIX_ATTRIBUTES = ("symmetric", "PSD", "NSD", "diag")
+_SYMMETRIC_ARGUMENTS = {
+    "lambdamax": (0,),
+    "lambdasumlargest": (0,),
+    "matrixfrac": (1,),
+    "conditionnumber": (0,),
+    "genlambdamax": (0, 1),
+}
 _STACKS = ("hstack", "vstack", "concatenate")
 _ZERO_WHEN_EMPTY = ("sum", "mulexpression", "norm1", "norminf", "pnorm", "quadoverlin")
 
@@ -37,6 +44,9 @@ class Translator:
         # To CVXPY, leaves with one `id` are one leaf, though pickling makes them two objects.
         self._leaves: dict[tuple[type, int], Any] = {}
         self._unused: dict[int, Expression] = {}
+        self.implied: list[Any] = []  # CVXPY's constraints that come with what was translated
+        self.built_in_parameters: list[Any] = []  # whose values a borrowed reduction may have read
+        self._borrowed: dict[int, Any] = {}  # what replaces each node that has no counterpart
 
     def __call__(self, root: Any) -> Expression:
         stack = [(root, False)]
@@ -64,12 +74,47 @@ class Translator:
         """Constraints that bring the unused expressions into the model, and say nothing else."""
         return [0 * twin.flatten()[0] <= 1 for twin in self._unused.values()]
 
+    def check_borrowings(self, parts: Iterable[Any]) -> None:
+        """A reduction only bounds its atom from one side, which CVXPY's rules must vouch for."""
+        stack = [part for part in parts if not part.is_dcp()] if self._borrowed else []
+        seen = set()
+        while stack:
+            if id(node := stack.pop()) in self._borrowed:
+                raise ModelError(
+                    f"pseudoopt takes CVXPY's {type(node).__name__} only in an objective or a "
+                    "constraint that follows CVXPY's rules (DCP). Bound it by a new variable in a "
+                    "constraint of its own, and use that variable in its place."
+                )
+            stack += [arg for arg in node.args if id(arg) not in seen]
+            seen.update(map(id, node.args))
+
+    def _borrows(self, node: Any) -> bool:
+        if id(node) not in self._borrowed:
+            is_valued = isinstance(node, self._cp.atoms.atom.Atom) and not node.variables()
+            if is_valued or not node.args or (reduced := in_cones(node)) is None:
+                return False
+            self._borrowed[id(node)] = self._cp.Expression.cast_to_const(reduced[0])
+            self.implied += reduced[1]
+            if kind_of(node) in ("perspective", "suppfuncatom"):
+                self.built_in_parameters += getattr(node, "f", node).parameters()
+        return True
+
     def _children(self, node: Any) -> list[Any]:
         if isinstance(node, self._cp.Variable):
             return [side for side in node.bounds or () if isinstance(side, self._cp.Expression)]
-        if not isinstance(node, self._cp.atoms.atom.Atom):
+        if not node.args:
+            if node.is_complex():
+                raise HasComplexNumbers
             return []
-        return [*node.args, node.M] if kind_of(node) == "huber" else node.args
+        kind = kind_of(node)
+        if kind not in ELEMENTWISE and kind not in SHAPED:
+            if any(leaf.is_complex() for leaf in (*node.variables(), *node.constants())):
+                raise HasComplexNumbers
+            if self._borrows(node):
+                return [self._borrowed[id(node)]]
+        if kind == "power" and node.p.parameters():
+            return [*node.args, node.p]
+        return [*node.args, node.M] if kind == "huber" else node.args
 
     def _in_full(self, node: Any) -> Any:
         twin = self._twins[id(node)]
@@ -83,6 +128,8 @@ class Translator:
             return self._leaf(node, self._parameter)
         if isinstance(node, self._cp.Constant):
             return Constant(node.value, getattr(node, "_name", None))
+        if id(node) in self._borrowed:
+            return broadcast(self._in_full(self._borrowed[id(node)]), node.shape)
         return self._atom(node)
 
     def _leaf(self, node: Any, make_twin: Callable[[Any], Any]) -> Any:
@@ -98,20 +145,25 @@ class Translator:
         return twin
 
     def _parameter(self, node: Any) -> Parameter:
-        _refuse_attributes(node, ("complex", "imag", "hermitian"))
         twin = Parameter(node.shape, node.name(), **_signs(node))
         self.parameters.append((node, twin))
         return twin
 
     def _variable(self, node: Any) -> Variable:
-        _refuse_attributes(
-            node, [a for a in node.attributes if a not in (*_SIGNS, *_WHOLE, "bounds")]
-        )
+        if node.is_complex():
+            raise HasComplexNumbers
         signs = _signs(node)
         bounds = [self._bound(side) for side in node.bounds or (None, None)]
         if all(signs.values()):
             signs, bounds = {}, [0.0, 0.0]
-        kept = signs | {name: node.attributes[name] for name in _WHOLE}
+        has = node.attributes
+        kept = signs | {name: has[name] for name in ("boolean", "integer", "sparsity")}
+        kept["pos"] = has["pos"] and bool(signs)
+        if node.ndim == 2:
+            kept |= {name: has[name] for name in _MATRIX_ATTRIBUTES}
+        elif any(has[name] for name in _MATRIX_ATTRIBUTES):  # a stack of matrices
+            self.implied += [node == self._cp.swapaxes(node, -2, -1)]
+            self.implied += [node >> 0] * has["PSD"] + [node << 0] * has["NSD"]
         return Variable(node.shape, node.name(), bounds=bounds, value=start_of(node), **kept)
 
     def _bound(self, side: Any) -> Any:
@@ -136,13 +188,18 @@ class Translator:
                 if not any(twin.has_parameters for twin in twins):
                     return broadcast(Constant(node.value), node.shape)
                 return Call(_OfData(node), tuple(map(self._in_full, children)), node.shape)
+        for place in _SYMMETRIC_ARGUMENTS.get(kind, ()):
+            self.implied += _symmetry(node.args[place])
+        if kind == "conditionnumber":
+            self.implied.append(node.args[0] >> 0)
         if kind in ELEMENTWISE:
             return ELEMENTWISE[kind](node, *twins)
         if kind in SHAPED:
             return broadcast(SHAPED[kind](node, *map(self._in_full, children)), node.shape)
         raise ModelError(
             f"CVXPY's atom {type(node).__name__} has no counterpart in pseudoopt. Write it with "
-            "other atoms, or build the model in pseudoopt and wrap it with pseudoopt.function."
+            "other atoms, or build the model in pseudoopt and wrap it with pseudoopt.function. If "
+            "the model is a geometric program, solve it in place with gp=True."
         )
 
 
@@ -159,7 +216,7 @@ class _OfData(Atom):
 
 def start_of(variable: Any) -> Any:
     """A CVXPY variable's value, unless a failed solve has left it without a usable one."""
-    value = variable.value
+    value = dense(variable.value_sparse if variable.attributes["sparsity"] else variable.value)
     return value if value is not None and np.isfinite(value).all() else None
 
 
@@ -168,12 +225,10 @@ def _signs(leaf: Any) -> dict[str, Any]:
     return {"nonneg": has["nonneg"] or has["pos"], "nonpos": has["nonpos"] or has["neg"]}
 
 
-def _refuse_attributes(leaf: Any, names: Any) -> None:
-    for name in names:
-        setting = leaf.attributes[name]
-        if len(setting) if isinstance(setting, Sized) else setting:
-            way_out = "Use real entries, with nonneg, nonpos, pos, neg, bounds or constraints."
-            raise ModelError(
-                f"The {type(leaf).__name__.lower()} {leaf.name()} has CVXPY's attribute {name}, "
-                f"which pseudoopt does not support. {way_out}"
-            )
+def _symmetry(matrices: Any) -> list[Any]:
+    """The constraint that CVXPY puts on an argument that it does not know to be symmetric."""
+    import cvxpy
+
+    if matrices.is_symmetric() or matrices.shape[-1] == 1:
+        return []
+    return [cvxpy.upper_tri(matrices - cvxpy.swapaxes(matrices, -2, -1)) == 0]

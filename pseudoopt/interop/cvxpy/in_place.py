@@ -8,10 +8,11 @@ import weakref
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from pseudoopt.dispatch.result import Result
 from pseudoopt.errors import NotProvedWarning
-from pseudoopt.interop.cvxpy.constraints import Cones
+from pseudoopt.interop.cvxpy.cones import SecondOrderCones
 from pseudoopt.interop.cvxpy.expressions import start_of
 from pseudoopt.interop.cvxpy.problems import TranslatedProblem
 
@@ -23,7 +24,9 @@ _STATUSES = {
 }
 _WITHOUT_EFFECT = ("low", "high", "nlp")  # bisection's first interval, and a switch of rule set
 
-_translations: weakref.WeakKeyDictionary[Any, TranslatedProblem] = weakref.WeakKeyDictionary()
+_translations: weakref.WeakKeyDictionary[Any, dict[bool, TranslatedProblem]] = (
+    weakref.WeakKeyDictionary()
+)
 
 
 def register_cvxpy() -> None:
@@ -43,15 +46,18 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
 
     began = time.perf_counter()
     options = {k: v for k, v in options.items() if k not in _WITHOUT_EFFECT} | {"solver": solver}
-    if problem not in _translations:
-        _translations[problem] = TranslatedProblem(problem)
-    translated = _translations[problem]
+    gp, kept = bool(options.get("gp")), _translations.setdefault(problem, {})
+    if gp not in kept or kept[gp]._outdated_parameter() is not None:
+        kept[gp] = TranslatedProblem(problem, gp=gp)
+    translated = kept[gp]
     result = _solved(translated, options)
     if result.status == "solver_error":
         raise cvxpy.SolverError(f"pseudoopt failed. {result.message}")
     values = _write_values(translated, result)
-    if any(isinstance(link, Cones) and link.is_held_at_a_tip() for link in translated._links):
-        translated = TranslatedProblem(problem, lift_cones=True)
+    if any(
+        isinstance(link, SecondOrderCones) and link.is_held_at_a_tip() for link in translated._links
+    ):
+        translated = TranslatedProblem(problem, lift_cones=True, gp=gp)
         _solved(translated, options | {"verbose": False, "callback": None, "require_global": False})
     duals = _write_duals(translated)
 
@@ -81,21 +87,41 @@ def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
 def _write_values(translated: TranslatedProblem, result: Result) -> dict[int, Any]:
     answers = {id(variable): value for variable, value in result.values.pairs()}
     has_point = result.value is not None and result.status not in ("infeasible", "unbounded")
+    values = {}
     for source, twin in translated._variable_twins:
-        source.save_value(np.array(answers[id(twin)]) if has_point else None)
-    return {source.id: source.value for source, _ in translated._variable_twins if has_point}
+        if has_point:
+            value = np.array(answers[id(twin)])
+            values[source.id] = (value + value.T) / 2 if twin.symmetric else value
+        _save(source, values.get(source.id))
+    if (restated := translated._restatement) is not None:
+        values = restated.restored(values, {})[0]
+        for variable in restated.source.variables():
+            _save(variable, values.get(variable.id))
+    return values
+
+
+def _save(variable: Any, value: Any) -> None:
+    if value is not None and variable.attributes["diag"] and variable.ndim == 2:
+        value = scipy.sparse.diags_array(np.diagonal(value))
+    variable.save_value(value)
 
 
 def _write_duals(translated: TranslatedProblem) -> dict[int, Any]:
     duals: dict[int, Any] = {}
     for link in translated._links:
-        if (dual := link.dual()) is None:
-            for variable in link.source.dual_variables:
-                variable.save_value(None)
-        else:
+        if (dual := link.dual()) is not None:
             # A constraint that is listed twice gets the sum of its two multipliers.
             duals[link.source.id] = dual + duals.get(link.source.id, 0.0)
-    for link in translated._links:
-        if link.source.id in duals:
-            link.source.save_dual_value(duals[link.source.id])
+    constraints = [link.source for link in translated._links]
+    if (restated := translated._restatement) is not None:
+        constraints = restated.source.constraints
+        zeros = {source.id: np.zeros(source.shape) for source, _ in translated._variable_twins}
+        found = restated.restored(zeros, duals)[1]
+        duals = {c.id: restated.in_own_terms(c, found[c.id]) for c in constraints if c.id in found}
+    for constraint in constraints:
+        if constraint.id in duals:
+            constraint.save_dual_value(duals[constraint.id])
+        else:
+            for variable in constraint.dual_variables:
+                variable.save_value(None)
     return duals
