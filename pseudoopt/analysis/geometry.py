@@ -63,7 +63,7 @@ def _rows_of_one_node(graph: Graph, form: Form) -> tuple[Any, Array, Form] | Non
     ((node, coefficient),) = form.terms.items()
     row, column, weight = coefficient.entries()
     counts = np.bincount(row, minlength=form.size)
-    if not node.atom.is_rowwise or np.ptp(counts) or not weight.all():
+    if node.is_affine or not node.atom.is_rowwise or np.ptp(counts) or not weight.all():
         return None
     return node.atom, weight.reshape(form.size, -1), arguments_at(graph, node, column)[0]
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pseudoopt.arrays import Array, Matrix, Numeric, dense
 from pseudoopt.atoms.atom import Conic, Ranges, SlopeReader, Smoothness, Written, as_form
+from pseudoopt.atoms.definiteness import is_semidefinite
 from pseudoopt.atoms.families import Reduction
 from pseudoopt.atoms.piecewise import Max, SumLargest
 from pseudoopt.forms.cones import Rows
@@ -169,7 +170,11 @@ class EigenvalueSum(_Spectral):
         lead = self.value(leads)
         is_lost = np.abs(lead) <= CANCELLATION * np.abs(leads).sum(axis=-1)
         is_exponential = np.isinf(top) & leads.any(axis=-1)  # of rates that may differ
-        return Growth.of(top, np.where(is_exponential, np.nan, np.where(is_lost, 0.0, lead)))
+        # An eigenvalue of ε² hides an entry of ε, so a zero must hold in each row's own units.
+        matrices = symmetric_parts(leads.reshape(np.size(top), -1))
+        is_zero = [(self.k == 1 and is_semidefinite(-m)) or not m.any() for m in matrices]
+        lost = np.where(np.reshape(is_zero, np.shape(top)), 0.0, np.nan)
+        return Growth.of(top, np.where(is_exponential, np.nan, np.where(is_lost, lost, lead)))
 
 
 class OfDefinite(_Spectral):

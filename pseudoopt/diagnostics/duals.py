@@ -71,7 +71,7 @@ class Duals:
         return None
 
     def _with_matrices(self, multipliers: Multipliers) -> list[Array]:
-        """The price of a matrix inequality is the trace of its dual, and the slopes are the rest."""
+        """The price of a matrix inequality is its dual's trace, and the slopes give the rest."""
         instance, prices = self._instance, list(multipliers.prices)
         program = local_program(instance, instance.objective, self._here)
         assert program is not None

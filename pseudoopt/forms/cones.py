@@ -115,7 +115,7 @@ class Block:
 
     def dual_matrices(self, duals: Array) -> Array:
         """Those of a semidefinite block, with one flat symmetric matrix in each row."""
-        places, shares = _triangle(self.side())
+        places, shares = triangle(self.side())
         return self.dual(duals).reshape(-1, self.width)[:, places] * shares
 
 
@@ -175,7 +175,7 @@ class ConeBuilder:
 
     def semidefinite(self, matrices: Rows, side: int) -> Block:
         """The symmetric part of each run of side² rows is positive semidefinite."""
-        (places, shares), count = _triangle(side), matrices.size // side**2
+        (places, shares), count = triangle(side), matrices.size // side**2
         width = side * (side + 1) // 2
         # Scaling a row and its column alike keeps the cone, and brings the diagonal near 1.
         roots = np.sqrt(matrices.typical().reshape(count, -1)[:, :: side + 1])
@@ -192,7 +192,7 @@ class ConeBuilder:
         return self.blocks[-1]
 
 
-def _triangle(side: int) -> tuple[Array, Array]:
+def triangle(side: int) -> tuple[Array, Array]:
     """For each entry of a matrix, its place in the packed triangle and its share of that."""
     i, j = np.sort(np.indices((side, side)).reshape(2, -1), axis=0)
     return j * (j + 1) // 2 + i, np.where(i == j, 1.0, np.sqrt(0.5))

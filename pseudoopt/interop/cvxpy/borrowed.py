@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pseudoopt.forms.cones import triangle
 from pseudoopt.interop.cvxpy.atoms import kind_of
+from pseudoopt.interop.cvxpy.rounding import is_more_than_rounding
 
 
 class HasComplexNumbers(Exception):
@@ -16,22 +18,39 @@ class HasComplexNumbers(Exception):
 def in_cones(node: Any) -> tuple[Any, list[Any]] | None:
     """An expression and constraints that can replace a node wherever CVXPY's rules accept it."""
     from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+    from cvxpy.utilities.solver_context import SolverInfo
 
     if kind_of(node) == "partialproblem":
         (inner,) = node.args
         return inner.objective.expr, inner.constraints
     reduce = CANON_METHODS.get(type(node))
-    return None if reduce is None else reduce(node, node.args)
+    if reduce is None:
+        return None
+    # A perspective goes through a whole solver's cones, so `_unpacked` must know which.
+    context = SolverInfo("CLARABEL") if kind_of(node) == "perspective" else None
+    return reduce(node, node.args, solver_context=context)
 
 
 def in_simpler_cones(constraint: Any) -> list[Any] | None:
     from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
 
+    if kind_of(constraint) == "svecpsd":
+        return _unpacked(constraint)
     reduce = ApproxCone2Cone.CANON_METHODS.get(type(constraint))
     if reduce is None:
         return None
     first, others = reduce(constraint, constraint.args)
     return [first, *others]
+
+
+def _unpacked(packed: Any) -> list[Any]:
+    import cvxpy
+
+    side, (entries,) = packed.cone_sizes()[0], packed.args
+    places, shares = triangle(side)
+    starts = range(0, entries.size, side * (side + 1) // 2)
+    flat = (cvxpy.multiply(shares, entries[start + places]) for start in starts)
+    return [each.reshape((side, side), order="C") >> 0 for each in flat]
 
 
 class Restatement:
@@ -45,6 +64,15 @@ class Restatement:
         self.in_logarithms, reductions = in_logarithms, cvxpy.reductions
         self._reduction = reductions.Dgp2Dcp() if in_logarithms else reductions.Complex2Real()
         self.problem, self._way_back = self._reduction.apply(self.source)
+
+    def real_rows(self) -> dict[int, Any]:
+        """For each part of a complex equality, by its id, the rows that are more than rounding."""
+        return {
+            key: is_more_than_rounding(c.expr, part)
+            for c in self.source.constraints
+            if kind_of(c) in ("equality", "zero") and c.expr.is_complex() and c.expr.is_affine()
+            for key, part in ((c.id, np.real), (self._way_back.real2imag[c.id], np.imag))
+        }
 
     def update_parameters(self) -> None:
         self._reduction.update_parameters(self.source)

@@ -26,6 +26,11 @@ class Comparison:
             left, right = self._finite_sides(translate)
         else:
             left, right = (*map(translate, source.args), Constant(0.0))[:2]
+        if left is not None and not np.all(kept := translate.real_rows.get(source.id, True)):
+            self._kept = kept
+            left, right = broadcast(left - right, kept.shape), None
+            if kept.any():
+                left, right = left[kept], Constant(0.0)
         if left is None or right is None:
             translate.keep_domains([left, right])
             twin = Constant(0.0) <= 1
@@ -70,7 +75,7 @@ class Replaced:
 
 
 def translated(source: Any, translate: Translator, lifts: Collection[type] = ()) -> Any:
-    """The link to a constraint's twins. `lifts` are the kinds of link that add variables for duals."""
+    """The link to a constraint's twins. Those of the kinds in `lifts` add variables for duals."""
     kind = kind_of(source)
     if kind in ("inequality", "equality", "nonneg", "nonpos", "zero"):
         return Comparison(source, translate)

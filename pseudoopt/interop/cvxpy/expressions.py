@@ -16,6 +16,7 @@ from pseudoopt.expressions.functions.powers import inv_pos
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.interop.cvxpy.atoms import ELEMENTWISE, SHAPED, broadcast, kind_of
 from pseudoopt.interop.cvxpy.borrowed import HasComplexNumbers, in_cones
+from pseudoopt.interop.cvxpy.rounding import is_more_than_rounding
 
 _MATRIX_ATTRIBUTES = ("symmetric", "PSD", "NSD", "diag")
 _SYMMETRIC_ARGUMENTS = {
@@ -46,6 +47,7 @@ class Translator:
         self._unused: dict[int, Expression] = {}
         self.implied: list[Any] = []  # CVXPY's constraints that come with what was translated
         self.built_in_parameters: list[Any] = []  # whose values a borrowed reduction may have read
+        self.real_rows: dict[int, Any] = {}  # by id, of equalities whose other rows are rounding
         self._borrowed: dict[int, Any] = {}  # what replaces each node that has no counterpart
 
     def __call__(self, root: Any) -> Expression:
@@ -169,7 +171,7 @@ class Translator:
     def _bound(self, side: Any) -> Any:
         if isinstance(side, self._cp.Expression):
             return self._twins[id(side)]
-        return None if side is None or np.isinf(side).all() else side
+        return None if side is None or np.isinf(dense(side)).all() else side
 
     def _atom(self, node: Any) -> Expression:
         kind, children = kind_of(node), self._children(node)
@@ -227,8 +229,8 @@ def _signs(leaf: Any) -> dict[str, Any]:
 
 def _symmetry(matrices: Any) -> list[Any]:
     """The constraint that CVXPY puts on an argument that it does not know to be symmetric."""
-    import cvxpy
-
     if matrices.is_symmetric() or matrices.shape[-1] == 1:
         return []
-    return [cvxpy.upper_tri(matrices - cvxpy.swapaxes(matrices, -2, -1)) == 0]
+    is_open = np.triu(is_more_than_rounding(matrices, lambda value: value - value.mT))
+    *stack, i, j = np.nonzero(is_open)
+    return [matrices[(*stack, i, j)] == matrices[(*stack, j, i)]] if i.size else []

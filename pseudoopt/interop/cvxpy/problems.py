@@ -60,6 +60,7 @@ class TranslatedProblem(Problem):
     def _translate(self, source: Any, lift_cones: bool) -> Translator:
         translate, restated = Translator(), self._restatement
         source = source if restated is None else restated.problem
+        translate.real_rows = {} if restated is None else restated.real_rows()
         direction = Maximize if source.objective.NAME == "maximize" else Minimize
         cost = translate(source.objective.expr)
         lifts = [CurvedCones, SecondOrderCones][: 1 + lift_cones]
