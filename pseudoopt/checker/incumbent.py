@@ -10,6 +10,7 @@ import numpy as np
 from pseudoopt import tolerances
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
+from pseudoopt.analysis.splitting import split
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
@@ -19,8 +20,10 @@ from pseudoopt.checker.witnesses import (
     Approach,
     Claim,
     DualPoint,
+    PricedTangent,
     Range,
     Ray,
+    SplitBound,
     Stationary,
     Tangent,
     Vertices,
@@ -164,6 +167,13 @@ class Incumbent:
             case Tangent():
                 least = tangents.tangent_bound(instance, witness, is_feasible=witness.x is x)
                 return self._raise_bound(least, Evidence.TANGENT)
+            case PricedTangent():
+                return self._raise_bound(tangents.priced_bound(instance, witness), Evidence.TANGENT)
+            case SplitBound(other) if (
+                parts := split(instance)
+            ) and other.instance is parts.instance:
+                is_proved = instance.goal.kind is not Kind.UNPROVED and other.ruling is Ruling.OPEN
+                return is_proved and self._raise_bound(other.bound, other.evidence)
             case Range() if instance.goal.kind is not Kind.UNPROVED:
                 core = instance.goal.core
                 forms = (
@@ -192,9 +202,11 @@ class Incumbent:
         if not least < math.inf:
             return False
         self.core_bound = max(self.core_bound, least)
-        if (
-            bound := float(self.instance.goal.outer(least))
-        ) > self.bound and self.ruling is Ruling.OPEN:
+        outer = self.instance.goal.outer
+        bound = float(outer(least))
+        if outer.stages and math.isfinite(bound):
+            bound -= tolerances.ROUNDING * abs(bound)
+        if bound > self.bound and self.ruling is Ruling.OPEN:
             self.bound, self.evidence = bound, evidence if least > -math.inf else Evidence.RANGE
             self._rank()
         return least > -math.inf
@@ -283,7 +295,7 @@ class Incumbent:
 
     def _floor_of(self, form: Form, point: CheckedPoint) -> float:
         instance = self.instance
-        sizes = instance.sizes
+        sizes = instance.own_sizes
         # A unit from the point, and from the origin: far along an asymptote nothing changes.
         probes = (np.clip(x + sizes, *instance.programs.bounds) for x in (point.x, 0 * sizes))
         unknowns = instance.graph.unknowns
