@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pseudoopt.analysis.geometric_programs import in_logarithms, is_in_doubt
 from pseudoopt.analysis.goal import Kind, find_goal
 from pseudoopt.analysis.instance import Instance, grain_of
 from pseudoopt.analysis.region import Region, Requirement
@@ -16,7 +17,7 @@ from pseudoopt.compiler.coordinates import Coordinates, Layout, centred, has_lar
 from pseudoopt.compiler.lowering import Lowering
 from pseudoopt.compiler.objective import TapeObjective
 from pseudoopt.dispatch.cone_solves import least_value
-from pseudoopt.expressions.constraints import Constraint
+from pseudoopt.expressions.constraints import Constraint, implied_by_attributes
 from pseudoopt.expressions.objectives import Objective
 from pseudoopt.forms.form import Form, Node, nodes_of
 from pseudoopt.methods.interface import Point
@@ -35,6 +36,10 @@ class Model:
         self._relations = [(c, relation) for c in self.constraints for relation in c.relations]
         self._roots = [objective.expr, *(r.excess for _, r in self._relations)]
         self.lowering = Lowering(self._roots)
+        if implied := [c for v in self.lowering.variables for c in implied_by_attributes(v)]:
+            self._relations += [(c, c.relations[0]) for c in implied]
+            self._roots += [c.relations[0].excess for c in implied]
+            self.lowering = Lowering(self._roots)
         self.descent_was_slow = False  # so that Newton steps should start the next solve
         self.last_point: Point | None = None  # where they ended, with its gradient
         self._plain: Instance | None = None
@@ -72,6 +77,17 @@ class Model:
                     self._centred = self.in_coordinates(coordinates)
             self._centred = self._centred or self._as_written()
         return self._centred
+
+    def best_instance(self) -> Instance:
+        """The same, unless the model is proved only in the logarithms of its variables."""
+        instance, lowering = self.instance(), self.lowering
+        if not (lowering.size and is_in_doubt(instance)) or lowering.integers().any():
+            return instance
+        if in_logarithms not in instance.built:
+            variables = lowering.variables
+            is_positive = np.repeat([v.pos for v in variables], [v.size for v in variables])
+            instance.built[in_logarithms] = in_logarithms(self.plain_instance(), is_positive)
+        return instance.built[in_logarithms] or instance
 
     def plain_instance(self) -> Instance:
         """In the user's own variables."""
