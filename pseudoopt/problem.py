@@ -154,7 +154,9 @@ class Problem:
 
     def _keep(self, solve: Solve, result: Result) -> None:
         self._result, duals = result, None
-        self._choice = {n: getattr(solve.settings, n) for n in ("method", "solver", "global_search")}
+        self._choice = {
+            n: getattr(solve.settings, n) for n in ("method", "solver", "global_search")
+        }
         answer = solve.search and solve.search.incumbent.answer
         has_duals = solve.search and not solve.search.integers.any()
         if solve.search and answer and has_duals and result.status.startswith(("optimal", "stat")):

@@ -62,3 +62,19 @@ WHOLE = 1e-7
 # A feasible point may beat the bound of SCIP's or HiGHS's search by this share of its value, as
 # both work to tolerances. By more, and the bound is false and is withdrawn.
 OUTSIDE_SEARCH = 1e-7
+
+# HiGHS drops a node whose bound is within its feasibility tolerance of its best point, and then
+# reports that point's value as the bound. This many times that tolerance is taken off it.
+HIGHS_PRUNING = 2.0
+
+# The same for SCIP, as a number of its own scaled objective. Its tolerance is 1e-9.
+SCIP_PRUNING = 2e-9
+
+# SCIP's search is believed only where each nonlinear term stays within this many of its units, and
+# this many times less than a unit clear of a pole. It loses coefficients below 1e-9, moves a
+# logarithm's argument off zero, and ends `optimal` on terms with no bound.
+TAME_RANGE = 1e4
+
+# An end of a range that comes from a nonlinear function or its inverse is widened by this share.
+# The exponent of a root is itself rounded, and its error grows with the logarithm of the base.
+RANGE_ROUNDING = 4 * CANCELLATION

@@ -174,6 +174,9 @@ class Region:
             )
         return self._facts[thorough]
 
+    def forms(self) -> list[Form]:
+        return [requirement.form for requirement in self.requirements]
+
     def forget_facts(self) -> None:
         self._facts = {}
 

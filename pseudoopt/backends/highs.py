@@ -55,8 +55,8 @@ def solve(program: ConeProgram, budget: Budget) -> ConeSolution:
     return ConeSolution(ending, detail)
 
 
-def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
-    """The solver after its run, or None if it refused the program."""
+def loaded(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
+    """A solver that holds the program, or None if it refused it."""
     import highspy
 
     highs, rows = highspy.Highs(), linear.rows
@@ -69,7 +69,12 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     matrix = rows.indptr, rows.indices, rows.data
     accepted = highs.passModel(*rows.shape[::-1], rows.nnz, *layout, *linear[:5], *matrix, kinds)
-    if accepted == highspy.HighsStatus.kError:
+    return None if accepted == highspy.HighsStatus.kError else highs
+
+
+def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
+    """The solver after its run, or None if it refused the program."""
+    if (highs := loaded(program, linear, budget)) is None:
         return None
 
     def run(stop: threading.Event | None) -> None:

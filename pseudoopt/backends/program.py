@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from pseudoopt.arrays import Array, Matrix
 
@@ -61,3 +62,13 @@ class ConeSolution:
     detail: str
     primal: Array | None = None
     dual: Array | None = None
+
+
+class Bulletin(NamedTuple):
+    """How a solver's tree search stands. The last bulletin has an `ending`."""
+
+    nodes: int
+    least: float  # its bound on the objective
+    point: Array | None = None  # if it has found a better one
+    ending: Ending | None = None
+    detail: str = ""

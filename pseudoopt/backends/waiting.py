@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from typing import TypeVar
 
-from pseudoopt.backends.program import ConeProgram
+from pseudoopt.backends.program import Bulletin, ConeProgram
 from pseudoopt.budget import Budget
 
 Answer = TypeVar("Answer")
@@ -41,3 +42,15 @@ def within_budget(
         return future.result()
     finally:
         stop.set()
+
+
+def bulletins_from(inbox: queue.SimpleQueue[Bulletin], budget: Budget) -> Iterator[Bulletin]:
+    """Those of a search that runs elsewhere, up to its last."""
+    while True:
+        try:
+            yield (bulletin := inbox.get(timeout=0.05))
+            if bulletin.ending is not None:
+                return
+        except queue.Empty:
+            pass
+        budget.check_time()

@@ -21,7 +21,9 @@ _OPTIONS = {
 class WarmProgram:
     """Minimise cost·x with floors ≤ rows·x ≤ caps, and x within bounds."""
 
-    def __init__(self, rows: Matrix, floors: Array, caps: Array, lower: Array, upper: Array) -> None:
+    def __init__(
+        self, rows: Matrix, floors: Array, caps: Array, lower: Array, upper: Array
+    ) -> None:
         import highspy
 
         self._highs, self._solved = highspy.Highs(), highspy.HighsModelStatus.kOptimal

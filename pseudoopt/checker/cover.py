@@ -16,17 +16,17 @@ from pseudoopt import tolerances
 from pseudoopt.analysis import dense_outcomes
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.outcomes import outcomes_of
+from pseudoopt.analysis.propagation import Propagator
 from pseudoopt.analysis.region import build_polyhedron
 from pseudoopt.arrays import Array
 from pseudoopt.checker import duality
-from pseudoopt.checker.priced_planes import PricedTangent, linear_plane, quadratic_plane
-from pseudoopt.checker.propagation import Propagator
+from pseudoopt.checker.priced_planes import PricedPlane, linear_plane, quadratic_plane
 from pseudoopt.checker.witnesses import Claim, program_for
 from pseudoopt.compiler.convex import Condition, ConvexProgram, Multipliers
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.intervals import Interval
 
-Proof = Multipliers | PricedTangent
+Proof = Multipliers | PricedPlane
 _ROOT_ROUNDS, _ROUNDS = 20, 4
 
 
@@ -142,7 +142,7 @@ class Cover:
 
     def _least(self, part: Part, weights: Array, proof: Proof) -> float:
         instance = self.instance
-        if isinstance(proof, PricedTangent):
+        if isinstance(proof, PricedPlane):
             if proof.rows.polyhedron is not self.polyhedron:
                 return -math.inf
             if self.linear is not None:
@@ -167,7 +167,8 @@ class Cover:
         if self.outcomes.ratio is not None:
             return [picks[1]] if self._denominator_signs[0] > 0 else []
         gains = [k for k, term in enumerate(terms) if term.is_gain]
-        return [picks[2 * k + j] for k in gains for j in (1, 2) if terms[k][j].terms]
+        forms = self._forms((False,) * len(terms))
+        return [picks[2 * k + j] for k in gains for j in (1, 2) if forms[2 * k + j].terms]
 
     def raise_floor(self, weights: Array, proof: Proof) -> float:
         assert self.whole is not None
@@ -194,7 +195,10 @@ class Cover:
         for k, term in enumerate(terms if parts else ()):
             choices: list[Span | None] = [Span(0.0, math.inf)]
             if term.is_gain:
-                top, bottom = self._range(2 * k + 1, term.first), self._range(2 * k + 2, term.second)
+                top, bottom = (
+                    self._range(2 * k + 1, term.first),
+                    self._range(2 * k + 2, term.second),
+                )
                 if not (bottom.lo > 0 and top.lo > -math.inf):
                     return None
                 widened = 1 + tolerances.CANCELLATION

@@ -14,9 +14,10 @@ from pseudoopt.analysis.splitting import split
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
+from pseudoopt.checker.cells import Cells
 from pseudoopt.checker.cover import Cover, Part
-from pseudoopt.checker.outside_search import SearchBound, is_credible
 from pseudoopt.checker.feasibility import CheckedPoint, Fit, checked_point, fit
+from pseudoopt.checker.outside_search import SearchBound, is_credible
 from pseudoopt.checker.stationarity import is_stationary
 from pseudoopt.checker.witnesses import (
     Approach,
@@ -130,11 +131,17 @@ class Incumbent:
 
     def _take_word(self, word: SearchBound) -> bool:
         slack = 0.0 if self.answer is None else 0.1 * self.margin(self.answer)
-        if not is_credible(word, self._points, slack) or word.least <= self.core_bound:
+        if (
+            not is_credible(word, self._points, slack)
+            or word.least <= self.core_bound
+            or self.ruling is not Ruling.OPEN
+        ):
             return False
-        earlier = self._word[1:] if self._word else (self.bound, self.core_bound, self.evidence)
-        self._word = word, *earlier
+        self._word = word, *(self._word[1:] if self._word else self._checked())
         return self._bound_all(word.least, Evidence[word.solver.upper()])
+
+    def _checked(self) -> tuple[float, float, Evidence]:
+        return self.bound, self.core_bound, self.evidence
 
     def _retest_word(self, point: CheckedPoint) -> None:
         if self._word and not is_credible(self._word[0], [point], 0.1 * self.margin(point)):
@@ -203,7 +210,7 @@ class Incumbent:
         conditions = [c for c in self.instance.programs.conditions if c.form.is_affine]
         return bool(fit(self.instance, x, conditions))
 
-    def offer(self, witness: Witness | Cover | SearchBound) -> bool:
+    def offer(self, witness: Witness | Cover | Cells | SearchBound) -> bool:
         """Whether the witness proves anything."""
         instance, x = self.instance, None if self.point is None else self.point.x
         match witness:
@@ -237,6 +244,10 @@ class Incumbent:
                 return self._raise_bound(least, Evidence.RANGE)
             case Cover() if witness.instance is instance:
                 return self._bound_all(witness.bound(), Evidence.COVER)
+            case Cells() if witness.instance is instance:
+                checked, believed = witness.bounds()
+                holds = self._bound_all(checked, Evidence.RANGE)
+                return self._take_word(SearchBound("SCIP", believed)) or holds
             case SearchBound():
                 return self._take_word(witness)
             case Vertices():
@@ -332,6 +343,14 @@ class Incumbent:
             or self.is_unattained
             or gap <= self.core_floor(point)
         )
+
+    def is_settled(self) -> bool:
+        """Whether the model is ruled on, or the answer is proved to the tolerance."""
+        answer = self.answer
+        if self.ruling is not Ruling.OPEN or answer is None:
+            return self.ruling is not Ruling.OPEN
+        size = max(abs(answer.value), abs(self.bound))
+        return self.is_within_tolerance(answer) or size <= self.zero_floor(answer)
 
     def core_floor(self, point: CheckedPoint) -> float:
         """A gap in the core that is as good as zero."""

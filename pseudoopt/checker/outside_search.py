@@ -11,20 +11,15 @@ from pseudoopt.checker.feasibility import CheckedPoint
 
 
 class SearchBound(NamedTuple):
-    """A solver's word that the core is at least `least`, which is infinite for an empty set.
-
-    `has_finite_ranges` says that every nonlinear term had them. Without, SCIP ends `optimal` on
-    the logarithm of an unbounded variable, and `infeasible` beside a pole.
-    """
+    """A solver's word that the core is at least `least`, which is infinite for an empty set."""
 
     solver: Literal["HiGHS", "SCIP"]
     least: float
-    has_finite_ranges: bool = True
 
 
 def is_credible(word: SearchBound, points: Iterable[CheckedPoint], slack: float) -> bool:
-    """Whether it was earned on finite ranges, and no known point beats it by more than `slack`."""
-    if not (word.has_finite_ranges and word.least > -math.inf):
+    """Whether no known point beats it by more than `slack`."""
+    if not word.least > -math.inf:
         return False
     return all(
         word.least < math.inf

@@ -17,7 +17,7 @@ from pseudoopt.forms.intervals import Interval
 from pseudoopt.sets.polyhedron import Polyhedron
 
 
-class PricedTangent(NamedTuple):
+class PricedPlane(NamedTuple):
     """`at` is a point for quadratic outcomes, and the root of each numerator for linear ones."""
 
     at: Array

@@ -50,7 +50,7 @@ def _stages(before: list[Stage], plan: Plan) -> list[str]:
     lines += [f"  then, {stage.when.value}: {stage.name}" for stage in plan.stages[place + 1 :]]
     if plan.rescalings:
         lines.append(f"  then, {When.INACCURATE.value}: all this again, around the best point")
-    return lines + [f"  last, {stage.when.value}: {stage.name}" for stage in [plan.last] if stage]
+    return lines + [f"  last, {stage.when.value}: {stage.name}" for stage in plan.closing()]
 
 
 def _constraints(instance: Instance) -> list[str]:

@@ -23,12 +23,15 @@ class When(enum.Enum):
     NOT_CONVEX = "if the levels near the answer are not convex"
     UNPROVED = "if the answer is neither proved nor stationary"
     CUT_OFF = "if a constraint that was left out fails"
+    UNSETTLED = "if the answer is not proved"
 
     def holds(self, search: Search) -> bool:
         incumbent, instance = search.incumbent, search.instance
         point, answer = incumbent.point, incumbent.answer
         if incumbent.ruling is not Ruling.OPEN:
             return False
+        if self is When.UNSETTLED:
+            return search.is_global and not incumbent.is_settled()
         if self is When.RUNS_OFF:
             return (
                 bool(point or search.directions)

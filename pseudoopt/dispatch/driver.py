@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pseudoopt.backends.cvxpy import checked_name
 from pseudoopt.budget import Budget, LimitReached
+from pseudoopt.dispatch.branching.plan import global_plan
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.model import Model
 from pseudoopt.dispatch.plan import Plan, Stage, conic_methods, opening, plan_for
@@ -27,10 +28,17 @@ class Solve:
     def prepared(self) -> Search:
         if self.settings.solver is not None:
             checked_name(self.settings.solver)
-        # A published method's iterates depend on the coordinates.
-        is_published = self.settings.method in PUBLISHED
-        instance = self.model.plain_instance() if is_published else self.model.best_instance()
-        self.search = Search(self.model, instance, self.settings, self.budget)
+        model, method, integers = self.model, self.settings.method, self.model.lowering.integers()
+        has_integers = bool(integers.any())
+        if method != "auto" and (has_integers or self.settings.global_search):
+            need = "A model with integers" if has_integers else "global_search=True"
+            raise ModelError(f"{need} needs branch and bound, so leave out method={method!r}.")
+        # A published method's iterates depend on the coordinates, and so does being whole.
+        is_plain = method in PUBLISHED or has_integers
+        instance = model.plain_instance() if is_plain else model.best_instance()
+        self.search = Search(
+            model, instance, self.settings, self.budget, integers if has_integers else None
+        )
         return self.search
 
     def run(self) -> None:
@@ -39,14 +47,12 @@ class Solve:
                 search = self.prepared()
                 for stage in opening(search):
                     _run(search, stage)
-                if search.incumbent.is_closed():
+                if search.incumbent.is_closed() and not When.UNSETTLED.holds(search):
                     return
                 plan = choose(search)
                 if self.settings.verbose:
                     print(f"Method: {plan.main().name}, because {plan.main().reason}.")
-                _run_stages(search, plan)
-                if plan.last is not None:
-                    _run(search, plan.last)
+                _run_plan(search, plan)
         except LimitReached as limit:
             self.limit = str(limit)
 
@@ -60,7 +66,19 @@ class Solve:
 
 
 def choose(search: Search) -> Plan:
+    if search.is_global:
+        return global_plan(search, _continuous, lambda aside: _run_plan(aside, choose(aside)))
+    return _continuous(search)
+
+
+def _continuous(search: Search) -> Plan:
     return plan_for(search, solve_aside=lambda aside: _run_stages(aside, choose(aside)))
+
+
+def _run_plan(search: Search, plan: Plan) -> None:
+    _run_stages(search, plan)
+    for stage in plan.closing():
+        _run(search, stage)
 
 
 def _run_stages(search: Search, plan: Plan) -> None:

@@ -48,11 +48,16 @@ class Stage(NamedTuple):
 
 class Plan(NamedTuple):
     """`stages` search the proved constraints, and are repeated in new coordinates up to
-    `rescalings` times. `last` then takes the constraints that were left out."""
+    `rescalings` times. `last` then takes the constraints that were left out, and `searches`
+    prove what no rule does."""
 
     stages: list[Stage]
     rescalings: int = 0
     last: Stage | None = None
+    searches: tuple[Stage, ...] = ()
+
+    def closing(self) -> list[Stage]:
+        return [stage for stage in (self.last, *self.searches) if stage]
 
     def main(self) -> Stage:
         return next(stage for stage in self.stages if stage.reason)
@@ -79,7 +84,7 @@ _BISECTION = Stage("bisection", bisect)
 
 def opening(search: Search) -> list[Stage]:
     """What is tried before a plan is even made, since choosing a projection would cost more."""
-    is_warm = search.settings.method == "auto" and can_resume(search)
+    is_warm = search.settings.method == "auto" and not search.integers.any() and can_resume(search)
     return [Stage("Newton steps from the last answer", resume)] * is_warm
 
 

@@ -23,7 +23,12 @@ class Search:
     """One solve: its instance, its limits, its incumbent, and the hints that routes leave."""
 
     def __init__(
-        self, model: Model, instance: Instance, settings: Settings, budget: Budget, integers: Array | None = None
+        self,
+        model: Model,
+        instance: Instance,
+        settings: Settings,
+        budget: Budget,
+        integers: Array | None = None,
     ) -> None:
         self.model, self.settings, self.budget = model, settings, budget
         self.integers = np.zeros(instance.size, dtype=bool) if integers is None else integers
@@ -54,6 +59,11 @@ class Search:
     def instance(self) -> Instance:
         return self.incumbent.instance
 
+    @property
+    def is_global(self) -> bool:
+        """Whether it may branch."""
+        return self.settings.global_search or bool(self.integers.any())
+
     def move_to(self, instance: Instance) -> None:
         self.incumbent.move_to(instance)
         self._forget_hints()
@@ -73,7 +83,8 @@ class Search:
     @contextmanager
     def lifted(self, instance: Instance, lowered: Callable[[Array], Array]) -> Iterator[Search]:
         """A search of an instance whose objective is this one's core, with the same history."""
-        inner = Search(self.model, instance, replace(self.settings, warm_start=False), self.budget)
+        settings = replace(self.settings, warm_start=False, global_search=False)
+        inner = Search(self.model, instance, settings, self.budget)
         inner.loop, inner.methods, inner._outer = self.loop, self.methods, self
         self._lifts.append(lowered)
         try:

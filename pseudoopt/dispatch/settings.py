@@ -63,7 +63,8 @@ class Settings:
                 own = f"It takes {', '.join(allowed)}. " if allowed else ""
                 raise ModelError(
                     f"The method {self.method!r} has no option {name!r}. {own}Every method takes "
-                    "tol, max_iters, time_limit, callback, verbose, require_global and global_search."
+                    "tol, max_iters, time_limit, callback, verbose, require_global and "
+                    "global_search."
                 )
 
 

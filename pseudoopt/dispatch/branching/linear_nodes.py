@@ -10,7 +10,7 @@ from pseudoopt.arrays import Array
 from pseudoopt.backends.warm_highs import WarmProgram
 from pseudoopt.budget import Budget
 from pseudoopt.checker.cover import Cover, Part
-from pseudoopt.checker.priced_planes import PricedRows, PricedTangent
+from pseudoopt.checker.priced_planes import PricedPlane, PricedRows
 from pseudoopt.dispatch.branching.relaxed import Relaxed
 
 _MAX_ROUNDS = 30
@@ -101,7 +101,7 @@ class LinearNodes:
         slopes = np.bincount(self._owners, shares / self._touches, self._count)
         touched = np.where(slopes > 0, total / slopes, self._root_units)
         row_prices = prices[: self._row_units.size] * (unit / self._row_units)
-        proof = PricedTangent(touched, self._rows, row_prices)
+        proof = PricedPlane(touched, self._rows, row_prices)
         return Relaxed(columns[:size] * self._sizes, outcomes, [proof])
 
 

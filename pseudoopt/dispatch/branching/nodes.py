@@ -88,4 +88,4 @@ class Nodes:
         self._quick_solves += 1
         if isinstance(self._quick, LinearNodes):
             return self._quick.solve(part, weights, cutoff, slack)
-        return self._quick and self._quick.solve(part, weights, start)
+        return None if self._quick is None else self._quick.solve(part, weights, start)

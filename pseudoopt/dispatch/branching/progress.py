@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 import time
 
+import numpy as np
+
 from pseudoopt.arrays import Array
 from pseudoopt.dispatch.search import Search
 
@@ -19,20 +21,21 @@ class Progress:
         self._printed, self._printed_at = 0, -math.inf
         self._latest = math.inf, -math.inf
 
-    def count(self, x: Array, least: float, nodes: int = 1, value: float = math.inf) -> None:
-        """After some more nodes. `least` bounds the core, and `value` is the core at `x`."""
+    def count(self, x: Array | None, least: float, nodes: int = 1) -> None:
+        """After some more nodes. `least` bounds the core, and `x` stands in until a point does."""
         search, answer = self._search, self._search.incumbent.answer
         self.nodes += nodes
         search.evaluations += nodes
-        if answer is not None and not value < answer.core:
-            x, value = answer.x, answer.core
+        x, value = (x, math.inf) if answer is None else (answer.x, answer.core)
+        x = np.full(search.instance.size, np.nan) if x is None else x
+        least = max(least, search.incumbent.core_bound)
         self._latest = value, least = value, min(least, value)
         if search.settings.verbose:
             is_due = time.perf_counter() - self._printed_at >= _SECONDS_PER_LINE
             if is_due or self.nodes >= 2 * self._printed:
                 self._print()
-        is_long = search.loop.iterations >= _EVERY_NODE_UP_TO and nodes == 1
-        if not is_long or self.nodes % _NODES_PER_ITERATION == 0:
+        is_long = search.loop.iterations >= _EVERY_NODE_UP_TO
+        if not is_long or self.nodes % _NODES_PER_ITERATION < nodes:
             known = value if value < math.inf else math.nan
             search.loop.record(x, known, math.nan, value - least, is_printed=False)
 

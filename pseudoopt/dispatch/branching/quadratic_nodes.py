@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dgesv
 from pseudoopt.analysis.dense_outcomes import QuadraticOutcomes
 from pseudoopt.arrays import Array, dense
 from pseudoopt.checker.cover import Cover, Part
-from pseudoopt.checker.priced_planes import PricedRows, PricedTangent
+from pseudoopt.checker.priced_planes import PricedPlane, PricedRows
 from pseudoopt.dispatch.branching.relaxed import Relaxed
 
 MAX_ROWS = 60
@@ -105,4 +105,4 @@ class QuadraticNodes:
             outcomes = np.array([linear, root := np.sqrt(square)])
             prices = prices / (face.rate or root)
             level = -root / face.rate if face.rate else None
-        return Relaxed(x, outcomes, [PricedTangent(x, self._rows, prices)], level, face)
+        return Relaxed(x, outcomes, [PricedPlane(x, self._rows, prices)], level, face)

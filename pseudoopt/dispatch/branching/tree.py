@@ -103,8 +103,7 @@ class Tree:
             self._retire(part)
         self._queue(children or [], found)
         waiting = [each.bound for each in (*self._heap[:1], *self._stack)]
-        x = np.full(self._search.instance.size, np.nan) if found is None else found.x
-        self._progress.count(x, min([self._lowest_retired, *waiting]))
+        self._progress.count(found and found.x, min([self._lowest_retired, *waiting]))
 
     def _still_serves(self, parent: Relaxed, part: Part) -> bool:
         """Whether switching something on has left the parent's answer as it was."""
@@ -161,7 +160,9 @@ class Tree:
         """By how much each term is above its relaxation at the point, and its position."""
         errors, outcomes = [], found.outcomes.tolist()
         terms = self.cover.outcomes.terms if self.cover.outcomes else ()
-        for term, span, p, q in zip(terms, part.spans, outcomes[1::2], outcomes[2::2], strict=False):
+        for term, span, p, q in zip(
+            terms, part.spans, outcomes[1::2], outcomes[2::2], strict=False
+        ):
             if span is None or (term.is_gain and q <= 0):
                 errors.append((0.0, math.nan))
                 continue

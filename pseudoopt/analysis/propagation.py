@@ -10,11 +10,21 @@ from pseudoopt.forms.intervals import Interval
 
 
 class Propagator:
-    """For rows Σ weight·x[column] ≤ limit, given as a list of entries that are not zero."""
+    """For rows Σ weight·x[column] ≤ limit, given as a list of entries that are not zero.
+
+    With `keeps_signs`, an end at which the other terms cancel to within rounding is exactly zero.
+    """
 
     def __init__(
-        self, row: Array, column: Array, weight: Array, limits: Array, integers: Array
+        self,
+        row: Array,
+        column: Array,
+        weight: Array,
+        limits: Array,
+        integers: Array,
+        keeps_signs: bool,
     ) -> None:
+        self._keeps_signs = keeps_signs
         self._row, self._column, self._weight, self._limits = row, column, weight, limits
         self._integers, self._size = np.flatnonzero(integers), integers.size
         # In the vector (lo, −hi), each entry reads one end of its unknown and raises the other.
@@ -25,7 +35,12 @@ class Propagator:
 
     @classmethod
     def of(
-        cls, entries: tuple[Array, ...], limits: Array, is_equality: Array, integers: Array
+        cls,
+        entries: tuple[Array, ...],
+        limits: Array,
+        is_equality: Array,
+        integers: Array,
+        keeps_signs: bool = False,
     ) -> Propagator:
         row, column, weight = entries
         is_mirrored = is_equality[row]
@@ -35,6 +50,7 @@ class Propagator:
             np.concatenate([weight, -weight[is_mirrored]]),
             np.concatenate([limits, -limits[is_equality]]),
             integers,
+            keeps_signs,
         )
 
     def tightened(self, box: Interval, rounds: int) -> Interval | None:
@@ -48,7 +64,12 @@ class Propagator:
                 least[is_open] = 0.0
             terms = np.bincount(row, np.abs(least), count) + np.abs(self._limits)
             spare = self._limits - np.bincount(row, least, count) + tolerances.CANCELLATION * terms
-            raised = -(spare[row] + least) / self._sizes
+            raised = -(spare[row] + least)
+            if self._keeps_signs:
+                others = terms[row] - np.abs(least)
+                is_zero = np.abs(raised) <= 2 * tolerances.CANCELLATION * terms[row]
+                raised[is_zero & (np.abs(least) <= 1e3 * others)] = 0.0
+            raised /= self._sizes
             if has_open:
                 raised[np.bincount(row, is_open, count)[row] > is_open] = -np.inf
             np.maximum.at(ends, self._raised, raised)

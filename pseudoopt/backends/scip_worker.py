@@ -1,0 +1,126 @@
+"""The process that runs SCIP: it reads programs from its input, and writes bulletins back.
+
+It is run as a script and imports nothing of the package, so that it starts quickly.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+
+def _side(number: float) -> float | None:
+    return number if math.isfinite(number) else None
+
+
+def _built(scip: Any, job: dict[str, Any]) -> tuple[Any, list[Any]]:
+    model = scip.Model()
+    model.hideOutput()
+    model.setParams({"misc/catchctrlc": False} | job["parameters"])
+    columns = zip(*(job[key].tolist() for key in ("lower", "upper", "is_integer")), strict=True)
+    x = [
+        model.addVar(lb=_side(lo), ub=_side(hi), vtype="I" if is_integer else "C")
+        for lo, hi, is_integer in columns
+    ]
+    starts, indices, weights = (part.tolist() for part in job["rows"])
+    for row, (floor, cap) in enumerate(
+        zip(job["floors"].tolist(), job["caps"].tolist(), strict=True)
+    ):
+        if math.isfinite(floor) or math.isfinite(cap):
+            entries = range(starts[row], starts[row + 1])
+            total = scip.quicksum(weights[k] * x[indices[k]] for k in entries)
+            model.addCons(scip.ExprCons(total, _side(floor), _side(cap)))
+    for name, p, result, args, outer, shift, inner, is_above, is_below in job["terms"]:
+        scaled = [factor * x[arg] for factor, arg in zip(inner, args, strict=True)]
+        if name == "divide":
+            excess = x[result] * scaled[1] - outer * scaled[0]
+        elif name == "exp":
+            excess = x[result] - scip.exp(scaled[0] + shift)
+        else:
+            excess = x[result] - outer * _function(scip, name, p, *scaled) - shift
+        model.addCons(
+            excess == 0 if is_above and is_below else excess >= 0 if is_above else excess <= 0
+        )
+        for column in (result, *args):
+            model.markDoNotMultaggrVar(x[column])
+            model.markDoNotAggrVar(x[column])
+    model.setObjective(job["cost"] * x[job["objective"]], "minimize")
+    return model, x
+
+
+def _function(scip: Any, name: str, p: float, a: Any, b: Any = None) -> Any:
+    match name:
+        case "multiply":
+            return a * b
+        case "power":
+            return a**p
+        case "abs":
+            return abs(a)
+        case "larger":
+            return (a + b + abs(a - b)) / 2
+        case "entropy":
+            return -a * scip.log(a)
+    return getattr(scip, name)(a)
+
+
+def _solve(scip: Any, job: dict[str, Any], send: Callable[..., None]) -> None:
+    model, x = _built(scip, job)
+    events, told = scip.SCIP_EVENTTYPE, 0
+
+    def report(has_point: bool, status: str = "") -> None:
+        least, best = model.getDualbound(), model.getBestSol() if has_point else None
+        least = math.copysign(math.inf, least) if model.isInfinity(abs(least)) else least
+        point = None if best is None else [model.getSolVal(best, column) for column in x]
+        send(model.getNTotalNodes(), least, point, status)
+
+    def on_event(_: Any, event: Any) -> None:
+        nonlocal told  # by the count of nodes and not by the clock, so that results repeat
+        if event.getType() == events.BESTSOLFOUND:
+            report(True)
+        elif (nodes := model.getNTotalNodes()) > told + min(told // 20, 100) or nodes <= 1:
+            told = nodes
+            report(False)
+
+    model.attachEventHandlerCallback(
+        on_event, [events.BESTSOLFOUND, events.NODESOLVED, events.DUALBOUNDIMPROVED]
+    )
+    model.optimizeNogil()
+    report(model.getNSols() > 0, model.getStatus())
+    model.freeProb()
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    out, jobs = os.fdopen(os.dup(1), "wb"), queue.SimpleQueue[dict[str, Any]]()
+    os.dup2(2, 1)  # what SCIP prints must not mix with the bulletins
+
+    def listen() -> None:
+        try:
+            while True:
+                jobs.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # the parent is gone
+
+    def send(*bulletin: Any) -> None:
+        pickle.dump(bulletin, out)
+        out.flush()
+
+    import pyscipopt
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            _solve(pyscipopt, jobs.get(), send)
+        except Exception as error:
+            send(0, -math.inf, None, str(error) or type(error).__name__)
+
+
+if __name__ == "__main__":
+    main()
