@@ -50,6 +50,7 @@ class Term(NamedTuple):
     inner: list[float]
     is_above: bool  # whether the result must be at least that; for a quotient, times its divisor
     is_below: bool
+    is_inlined: bool  # whether it stands in for its column wherever that is used
 
 
 class Program(NamedTuple):

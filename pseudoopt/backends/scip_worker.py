@@ -20,6 +20,16 @@ def _side(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
+def _require(model: Any, total: Any, floor: float, cap: float) -> None:
+    if floor == cap:
+        model.addCons(total == cap)
+        return
+    if floor > -math.inf:
+        model.addCons(total >= floor)
+    if cap < math.inf:
+        model.addCons(total <= cap)
+
+
 def _built(scip: Any, job: dict[str, Any]) -> tuple[Any, list[Any]]:
     model = scip.Model()
     model.hideOutput()
@@ -29,28 +39,28 @@ def _built(scip: Any, job: dict[str, Any]) -> tuple[Any, list[Any]]:
         model.addVar(lb=_side(lo), ub=_side(hi), vtype="I" if is_integer else "C")
         for lo, hi, is_integer in columns
     ]
-    starts, indices, weights = (part.tolist() for part in job["rows"])
-    for row, (floor, cap) in enumerate(
-        zip(job["floors"].tolist(), job["caps"].tolist(), strict=True)
-    ):
-        if math.isfinite(floor) or math.isfinite(cap):
-            entries = range(starts[row], starts[row + 1])
-            total = scip.quicksum(weights[k] * x[indices[k]] for k in entries)
-            model.addCons(scip.ExprCons(total, _side(floor), _side(cap)))
-    for name, p, result, args, outer, shift, inner, is_above, is_below in job["terms"]:
-        scaled = [factor * x[arg] for factor, arg in zip(inner, args, strict=True)]
+    value = list(x)
+    for name, p, result, args, outer, shift, inner, is_above, is_below, is_inlined in job["terms"]:
+        scaled = [factor * value[arg] for factor, arg in zip(inner, args, strict=True)]
+        own = x[result]
         if name == "divide":
-            excess = x[result] * scaled[1] - outer * scaled[0]
+            own, term = own * scaled[1], outer * scaled[0]
         elif name == "exp":
-            excess = x[result] - scip.exp(scaled[0] + shift)
+            term = scip.exp(scaled[0] + shift)
         else:
-            excess = x[result] - outer * _function(scip, name, p, *scaled) - shift
-        model.addCons(
-            excess == 0 if is_above and is_below else excess >= 0 if is_above else excess <= 0
-        )
-        for column in (result, *args):
-            model.markDoNotMultaggrVar(x[column])
+            term = outer * _function(scip, name, p, *scaled) + shift
+        if is_inlined:
+            value[result] = term
+            continue
+        _require(model, own - term, 0.0 if is_above else -math.inf, 0.0 if is_below else math.inf)
+        for column in (result, *args) if name == "divide" else ():
             model.markDoNotAggrVar(x[column])
+            model.markDoNotMultaggrVar(x[column])
+    starts, indices, weights = (part.tolist() for part in job["rows"])
+    for row, sides in enumerate(zip(job["floors"].tolist(), job["caps"].tolist(), strict=True)):
+        if any(map(math.isfinite, sides)):
+            entries = range(starts[row], starts[row + 1])
+            _require(model, scip.quicksum(weights[k] * value[indices[k]] for k in entries), *sides)
     model.setObjective(job["cost"] * x[job["objective"]], "minimize")
     return model, x
 

@@ -26,6 +26,7 @@ from pseudoopt.atoms.steps import Step
 from pseudoopt.compiler.convex import Condition
 from pseudoopt.forms.form import Form, Node, describe, nodes_of
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import CANCELLATION
 
 # Affine functions of the columns, the first of which is always 1.
 Rows: TypeAlias = scipy.sparse.csr_array
@@ -159,6 +160,19 @@ def _spread(rows: Rows, size: int) -> Rows:
     return _take(rows, np.arange(size) // (size // rows.shape[0]))
 
 
+def _over_divisor(top: Rows, bottom: Rows) -> tuple[Array, Array] | None:
+    """Numbers a and b with top = a·bottom + b in each row, as in a saturating response."""
+    width = max(_width_of(top), _width_of(bottom))
+    top, bottom = (Rows((r.data, r.indices, r.indptr), (r.shape[0], width)) for r in (top, bottom))
+    above, below = top[:, 1:], bottom[:, 1:]
+    share = (above * below).sum(axis=1) / (below * below).sum(axis=1)
+    if not np.isfinite(share).all() or width == 1:
+        return None
+    if (abs(above - _scaled(below, share)) - CANCELLATION * abs(above)).max() > 0:
+        return None
+    return share, (top - _scaled(bottom, share))[:, :1].toarray()[:, 0]
+
+
 class _Lifter:
     def __init__(self, unknowns: Node, integers: Array) -> None:
         self._kinds = [np.zeros(1, dtype=bool), integers]
@@ -232,6 +246,10 @@ class _Lifter:
                 matrix = atom.jacobians(np.zeros(node.size), np.zeros(node.args[0].size))[0]
                 matrix = matrix @ np.eye(node.args[0].size)
             self._nodes[node] = _mapped(matrix, args[0])
+        elif isinstance(atom, Divide) and (split := _over_divisor(*args)) is not None:
+            inverse = self.apply(Power(-1.0), args[1])
+            self._named.append((self._links[-1].args[0], node.args[1]))
+            self._nodes[node] = _shifted(_scaled(inverse, split[1]), split[0])
         elif isinstance(atom, _SIMPLE):
             self._nodes[node] = self.apply(atom, *args)
             self._named += zip(self._links[-1].args, node.args, strict=True)

@@ -112,38 +112,51 @@ class Handover:
         reach = np.where(self._is_far, self._sizes * tolerances.TAME_RANGE / 10, np.inf)
         return Interval(np.maximum(lo, -reach), np.minimum(hi, reach))
 
-    def program(self, objective_unit: float) -> Program:
+    def program(self, objective_unit: float, inlines: bool) -> Program:
+        """With `inlines`, terms are written into the rows that use them, where SCIP sees their
+        structure. Otherwise each has a column."""
         lifted, units = self._lifted, self.units
         is_capped, is_floored = self._locks()
         terms, extra = [], list[tuple[Array, ...]]()
+        is_inlined = np.zeros(lifted.width, dtype=bool)
         for link in lifted.links:
-            scaling = self._scaling(link)
+            scaling, is_larger = self._scaling(link), isinstance(link.atom, Larger)
             is_kept = ~self._is_wild(link) & (np.abs(np.log10(scaling[0])) < 7)
-            extra += self._linear_rows(
-                link if isinstance(link.atom, Larger) else link.take(~is_kept)
-            )
-            above, below = is_capped[link.result], is_floored[link.result]
-            if isinstance(link.atom, Larger):
-                above = np.zeros(above.size, dtype=bool)  # the rows say that much
+            extra += self._linear_rows(link if is_larger else link.take(~is_kept))
+            above, below = is_capped[link.result] & (not is_larger), is_floored[link.result]
             if isinstance(link.atom, Divide):
                 is_negative = self._box.lo[link.args[1]] < 0
                 above, below = np.where(is_negative, (below, above), (above, below))
+            if inlines:
+                is_inlined[link.result] = is_kept & self._can_inline(link)
             kept = np.flatnonzero(is_kept & (above | below))
-            outer, shift, inner = (np.asarray(part)[..., kept].T for part in scaling)
-            args = np.array(link.args).T[kept]
-            listed = link.result[kept], args, outer, shift, inner, above[kept], below[kept]
+            listed = [link.result, np.array(link.args), *scaling, above, below]
+            listed = [part[..., kept].T.tolist() for part in (*listed, is_inlined[link.result])]
             name, p = type(link.atom).__name__.lower(), getattr(link.atom, "p", 0.0)
-            terms += [
-                Term(name, p, *each) for each in zip(*(a.tolist() for a in listed), strict=True)
-            ]
+            terms += [Term(name, p, *each) for each in zip(*listed, strict=True)]
         lower, upper = (end / units for end in self._box)
         lower = np.where(lower < -_NO_BOUND * self._sizes / units, -np.inf, lower)
         upper = np.where(upper > _NO_BOUND * self._sizes / units, np.inf, upper)
         rows, floors, caps = self._scaled_rows(extra)
+        curved = np.flatnonzero((abs(lifted.rows) @ is_inlined > 0) & (lifted.defined > 0))
+        caps[curved[~is_capped[lifted.defined[curved]]]] = np.inf
+        floors[curved[~is_floored[lifted.defined[curved]]]] = -np.inf
         cost = float(units[lifted.objective] / objective_unit)
+        terms.sort(key=lambda term: term.result)
         return Program(
             lower, upper, lifted.is_integer, rows, floors, caps, terms, lifted.objective, cost
         )
+
+    def _can_inline(self, link: Link) -> Array:
+        """An inlined term loses its own range, so that of its arguments must keep it tame."""
+        if isinstance(link.atom, Divide | Larger):
+            return np.zeros(link.result.size, dtype=bool)
+        far = Interval(*link.atom.bounds(self._ranges(link))).magnitude().hi
+        is_needed = np.isin(link.result, [self._lifted.objective, *self._cuts])
+        for other in self._lifted.links:
+            if other.has_pole or other.atom.domains:  # SCIP must see that range as it is proved
+                is_needed |= np.isin(link.result, other.args[-1])
+        return ~is_needed & (far <= tolerances.TAME_RANGE * self._sizes[link.result])
 
     def _scaling(self, link: Link) -> tuple[Array, Array, Array]:
         """In units, the result is outer·atom(inner·args) + shift."""

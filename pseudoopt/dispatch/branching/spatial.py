@@ -140,7 +140,7 @@ class _SpatialSearch:
                 pinned = Interval.whole(lifted.width)
                 pinned.lo[own] = pinned.hi[own] = answer.x
                 known = (self._definitions.tightened(pinned) or pinned).magnitude().lo
-            known[own] = np.maximum(known[own], instance.sizes)
+            known[own] = np.maximum(known[own], np.where(instance.sizes > 1e-20, instance.sizes, 1.0))
             self._sized = answer, known
         return Handover(lifted, box, self._sized[1], cuts)
 
@@ -166,7 +166,7 @@ class _SpatialSearch:
         if answer is not None and margin:
             share = min(share, margin / (abs(answer.core) or margin))
         limits = {"limits/gap": 0.3 * share}
-        bulletins = scip.search(handover.program(unit), search.budget, settings | limits)
+        bulletins = scip.search(handover.program(unit, settings.pop("inlines", True)), search.budget, settings | limits)
         counted, x, word = 0, None, -math.inf if cell is None else cell.word
         with closing(bulletins):
             for bulletin in bulletins:
