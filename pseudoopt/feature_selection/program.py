@@ -14,6 +14,8 @@ from sklearn.exceptions import ConvergenceWarning
 import pseudoopt as po
 
 RECIPES = ("correlation", "information")
+# With few rows, squared correlations are singular, and rounding could make them indefinite.
+RIDGE = 1e-10
 Count = int | Literal["auto"]
 
 # The order of the weights needs more digits than the objective's default tolerance gives.
@@ -60,7 +62,8 @@ def select_features(
     recipe : {"correlation", "information"}
         Whose program to solve over the simplex: w'Qw / (ρ'w)² with w ≤ 1/k, or w'Qw / ρ'w.
     """
-    check_settings(k, recipe)
+    check_count(k, ("auto",))
+    check_choice("recipe", recipe, RECIPES)
     redundancy, relevance = _check_scores(redundancy, relevance)
     k = available(k, relevance.size)
     weights, result = optimal_weights(redundancy, relevance, k, recipe)
@@ -68,12 +71,17 @@ def select_features(
     return Selection(order[: places(k, weights)], weights, np.argsort(order) + 1, result)
 
 
-def check_settings(k: Any, recipe: Any) -> None:
-    """Raise ValueError unless `k` and `recipe` are valid."""
-    if not (is_count(k) or (isinstance(k, str) and k == "auto")):
-        raise ValueError(f"k must be a positive whole number or 'auto', not {k!r}.")
-    if not isinstance(recipe, str) or recipe not in RECIPES:
-        raise ValueError(f"recipe must be 'correlation' or 'information', not {recipe!r}.")
+def check_count(k: Any, words: tuple[str, ...]) -> None:
+    """Raise ValueError unless `k` is a positive integer or one of the words."""
+    if not (is_count(k) or (isinstance(k, str) and k in words)):
+        choices = " or ".join(map(repr, words))
+        raise ValueError(f"k must be a positive whole number or {choices}, not {k!r}.")
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Raise ValueError unless `value` is one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
 def is_count(value: Any) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 import scipy.special
 
+from pseudoopt.feature_selection.chance import least_p_value
 from pseudoopt.feature_selection.progress import track
 from pseudoopt.feature_selection.table import Table, Tile
 from pseudoopt.feature_selection.target import Target
@@ -22,8 +23,8 @@ class Profile:
 
     shift: np.ndarray
     scale: np.ndarray
-    present: np.ndarray
-    """The number of values that are not missing."""
+    gaps: np.ndarray
+    """The number of missing values."""
     mean: np.ndarray
     scatter: np.ndarray
     """The sum of squared deviations from the mean; zero for a constant column."""
@@ -35,20 +36,25 @@ class Profile:
 def profile_columns(table: Table, target: Target) -> Profile:
     """Measure every column, counting a missing number as its column's mean."""
     groups = track(table.column_groups(), "Scoring columns", table.verbose)
-    shift, scale, present, mean, scatter, explained = np.hstack(
-        [_measure(table, columns, target) for columns in groups]
-    )
+    measures = np.hstack([_measure(table, columns, target) for columns in groups])
+    (shift, scale, gaps, mean, scatter), by_outcome = measures[:5], measures[5:]
+    between = np.array([[outcome.degrees_of_freedom] for outcome in target.outcomes])
+    within = np.maximum(table.size - between - 1, 1)
+    ratios = fisher_score(by_outcome) * within / between
+    p_values = least_p_value(scipy.special.fdtrc(between, within, ratios))
+
+    explained = by_outcome.mean(axis=0)
     for index, category in table.categories.items():
-        explained[index] = category.explained
+        explained[index], p_values[index] = category.explained, category.p_value
+    return Profile(shift, scale, gaps, mean, scatter, fisher_score(explained), p_values)
+
+
+def fisher_score(explained: np.ndarray) -> np.ndarray:
+    """Return the explained share of variance over the unexplained share."""
     unexplained = 1 - explained
     relevance = np.full_like(explained, PERFECT_SCORE)
     np.divide(explained, unexplained, out=relevance, where=unexplained * PERFECT_SCORE > 1)
-
-    between = target.degrees_of_freedom
-    within = max(table.n_rows - between - 1, 1)
-    p_values = scipy.special.fdtrc(between, within, relevance * within / between)
-    p_values[list(table.categories)] = [c.p_value for c in table.categories.values()]
-    return Profile(shift, scale, present, mean, scatter, relevance, p_values)
+    return relevance
 
 
 def temper(relevance: np.ndarray) -> np.ndarray:
@@ -98,26 +104,27 @@ def _measure(table: Table, columns: np.ndarray, target: Target) -> np.ndarray:
     varies = high / 2 - low / 2 > 2 * np.finfo(float).eps * magnitude
     scale = np.where(varies, np.maximum(high - shift, shift - low), np.inf)
 
-    present = np.full(columns.size, float(table.n_rows))
-    total, squares = np.zeros((2, columns.size))
+    present = np.full(columns.size, float(table.size))
+    gaps, total, squares = np.zeros((3, columns.size))
     projection = np.zeros((target.basis.shape[1], columns.size))
     projection_of_ones = target.basis.sum(axis=0)[:, None]
     for rows in table.row_groups(columns.size):
         tile, basis = table.read(rows, columns), target.basis[rows].T
         missing = rescale(tile, shift, scale)
         if missing is not None:
-            present -= missing.sum(axis=0)
+            gaps += missing.sum(axis=0)
+            present -= table.weigh(missing, rows).sum(axis=0)
             projection_of_ones = projection_of_ones - basis @ missing
         projection = projection + basis @ tile
-        total += tile.sum(axis=0)
+        total += table.weigh(tile, rows).sum(axis=0)
         tile **= 2
-        squares += tile.sum(axis=0)
+        squares += table.weigh(tile, rows).sum(axis=0)
 
-    mean = total / np.maximum(present, 1)
+    mean = np.divide(total, present, out=np.zeros_like(total), where=present > 0)
     scatter = squares - total * mean
-    between = np.sum((projection - projection_of_ones * mean) ** 2, axis=0)
-    explained = np.divide(between, scatter, out=np.zeros_like(between), where=varies)
-    return np.array([shift, scale, present, mean, scatter, explained])
+    between = np.add.reduceat((projection - projection_of_ones * mean) ** 2, target.starts)
+    explained = np.divide(between, scatter, out=np.zeros_like(between), where=scatter > 0)
+    return np.vstack([shift, scale, gaps, mean, scatter, explained])
 
 
 def _extremes(table: Table, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
