@@ -27,14 +27,14 @@ from tqdm import tqdm
 from pseudoopt.feature_selection import FractionalSelector, select_features
 
 
-def f_statistics(X, y):
+def f_statistics(X, y, test=f_classif):
     with warnings.catch_warnings(action="ignore"):  # About constant columns.
-        return np.nan_to_num(f_classif(X, y)[0])
+        return np.nan_to_num(test(X, y)[0])
 
 
-def mrmr(X, y, k):
+def mrmr(X, y, k, test=f_classif):
     """Greedy mRMR as in the mrmr-selection package: F over the mean absolute correlation."""
-    relevance, standard = f_statistics(X, y), scale(X)
+    relevance, standard = f_statistics(X, y, test), scale(X)
     chosen, redundancy = [relevance.argmax()], np.zeros(X.shape[1])
     while len(chosen) < k:
         redundancy += np.abs(standard.T @ standard[:, chosen[-1]] / len(X)).clip(min=0.001)
@@ -62,7 +62,8 @@ def selections(X, y, sizes, with_information):
         selector = FractionalSelector(1, "information").fit(X, y)
         rankings["information"] = np.argsort(selector.ranking_)
     for k in sizes:
-        yield "correlation", k, FractionalSelector(k).fit(X, y).get_support(indices=True)
+        for recipe in ("auto", "correlation"):
+            yield recipe, k, FractionalSelector(k, recipe).fit(X, y).get_support(indices=True)
         yield "unguarded", k, unguarded(X, y, k)
         for name, ranking in rankings.items():
             yield name, k, ranking[:k]
@@ -83,6 +84,15 @@ def load(folder):
         return {name: (file["X"].astype(float), file["Y"].ravel()) for name, file in files.items()}
     files = {path.stem: load_svmlight_file(path) for path in sorted(folder.glob("*"))}
     return {name: (X.toarray(), y) for name, (X, y) in files.items()}
+
+
+def print_lead(by_set, selector, peer):
+    """Print the mean difference, with its standard error across the sets."""
+    leads = by_set[selector] - by_set[peer]
+    print(
+        f"{selector} - {peer}: {leads.mean():+.2f}, standard error {leads.sem():.2f}, "
+        f"ahead on {(leads > 0).sum()} and behind on {(leads < 0).sum()} of {leads.size} sets"
+    )
 
 
 def main():
@@ -113,8 +123,10 @@ def main():
         table = records.pivot_table(
             "accuracy", index, "selector", margins=True, margins_name="mean"
         )
-        table["correlation - mRMR"] = table["correlation"] - table["mRMR"]
         print(table.drop(columns="mean").round(2).to_string(), end="\n\n")
+    by_set = records.pivot_table("accuracy", "set", "selector")
+    print_lead(by_set, "auto", "correlation")
+    print_lead(by_set, "correlation", "mRMR")
 
 
 if __name__ == "__main__":

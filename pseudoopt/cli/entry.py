@@ -10,7 +10,16 @@ from pathlib import Path
 import pseudoopt
 
 _EXTRA_OF_MODULE = {"matplotlib": "plot"} | dict.fromkeys(
-    ("sklearn", "pandas", "pyarrow", "python_calamine", "xlsxwriter", "charset_normalizer"),
+    (
+        "sklearn",
+        "pandas",
+        "pyarrow",
+        "python_calamine",
+        "xlsxwriter",
+        "charset_normalizer",
+        "arff",
+        "pyreadstat",
+    ),
     "sklearn",
 )
 
@@ -53,10 +62,12 @@ def _describe(error: Exception) -> str:
 
 
 def _count(text: str) -> int | str:
-    if text == "auto":
+    if text in ("auto", "all"):
         return text
     if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"give a positive whole number or 'auto', not {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"give a positive whole number, 'auto' or 'all', not {text!r}"
+        )
     return int(text)
 
 
@@ -68,17 +79,33 @@ def _parser() -> argparse.ArgumentParser:
         "select",
         help=summary,
         description=f"{summary.capitalize()}, with the least overlap between them.",
-        epilog="example: pseudoopt select penguins.csv --target species -k 3",
+        epilog="example: pseudoopt select penguins.csv --target species -k 3 --recipe auto",
     )
     add = select.add_argument
-    add("file", type=Path, metavar="FILE", help="a CSV, TSV, Excel or Parquet table with a header")
-    add("--target", required=True, metavar="COLUMN", help="the column to predict")
-    add("-k", type=_count, default=10, metavar="N", help="how many to keep, or 'auto' (default 10)")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a CSV, TSV, Excel, Parquet, ARFF, LIBSVM, Stata or SPSS table",
+    )
+    add(
+        "--target",
+        required=True,
+        metavar="COLUMN",
+        help="the column to predict: 'column 5' or 'last' with no header, 'label' in a LIBSVM file",
+    )
+    add(
+        "-k",
+        type=_count,
+        default=10,
+        metavar="N",
+        help="how many to keep, 'auto' or 'all' (default 10)",
+    )
     add(
         "--recipe",
-        choices=("correlation", "information"),
+        choices=("auto", "correlation", "information"),
         default="correlation",
-        help="how redundancy is measured (default: correlation)",
+        help="how to choose; auto is recommended (default: correlation)",
     )
     add(
         "--task",
@@ -93,6 +120,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="COLUMN",
         help="leave this column out; may be repeated",
     )
+    add(
+        "--keep",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="select this column in any case, as one of the N; may be repeated",
+    )
+    add("--weights", metavar="COLUMN", help="the column that holds the rows' weights")
 
     add = select.add_argument_group("results").add_argument
     add(
@@ -109,4 +144,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1252 or gbk")
     add("--decimal", choices=("point", "comma"), help="the decimal mark")
     add("--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names")
+    add("--format", choices=("csv", "libsvm"), help="how to read text that could be either")
     return parser

@@ -3,14 +3,15 @@
 import argparse
 import sys
 import warnings
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
 
 from pseudoopt.cli import report
-from pseudoopt.cli.names import find_column
+from pseudoopt.cli.names import find_column, listing
 from pseudoopt.cli.plot import plot_formats, render_plot
-from pseudoopt.cli.reading import Hints, read_table
+from pseudoopt.cli.reading import Dataset, Hints, read_table
 from pseudoopt.cli.writing import TABLE_FORMATS, check_destination, render_table, write_all
 from pseudoopt.feature_selection import FractionalSelector
 
@@ -26,7 +27,7 @@ def select(options: argparse.Namespace) -> None:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
-            table, summary = _choose(options)
+            dataset, summary = _choose(options)
         finally:
             # Also before an error, which they often explain.
             notes = list(dict.fromkeys(str(warning.message) for warning in caught))
@@ -34,7 +35,7 @@ def select(options: argparse.Namespace) -> None:
 
     files = {}
     if options.output:
-        kept = table[[*summary["selected"], summary["target"]]]
+        kept = dataset.columns([*summary["selected"], *dataset.targets])
         files[options.output] = render_table(kept, options.output)
     if options.plot:
         files[options.plot] = render_plot(summary, options.plot)
@@ -42,23 +43,51 @@ def select(options: argparse.Namespace) -> None:
     print(report.as_json(summary | {"notes": notes}) if options.json else report.as_text(summary))
 
 
-def _choose(options: argparse.Namespace) -> tuple[pd.DataFrame, report.Summary]:
-    hints = Hints(options.target, options.sheet, options.encoding, options.decimal, options.dates)
-    table, target = read_table(options.file, hints)
-    excluded = {find_column(table.columns, name) for name in options.exclude} - {target}
-    features = table.drop(columns=[target, *excluded])
-    if features.columns.empty:
-        raise ValueError(f"{options.file} has no column to choose from besides {target!r}.")
+def _choose(options: argparse.Namespace) -> tuple[Dataset, report.Summary]:
+    hints = Hints(**{field.name: getattr(options, field.name) for field in fields(Hints)})
+    dataset = read_table(options.file, hints)
+    excluded = {find_column(dataset.names, name) for name in options.exclude} - {*dataset.targets}
+    left_out = dict.fromkeys(sorted(excluded), "excluded")
+    weights = None
+    if options.weights is not None:
+        weights = _weights(dataset, find_column(dataset.names, options.weights))
+        left_out[weights.name] = "row weights"
+    names = [name for name in dataset.names if name not in left_out and name not in dataset.targets]
+    if not names:
+        raise ValueError(
+            f"{options.file} has no column to choose from besides {listing(dataset.targets)}."
+        )
 
-    selector = FractionalSelector(options.k, options.recipe, task=options.task, verbose=True)
-    selector.fit(features, table[target])
-    summary = report.summarise(selector, table[target], sorted(excluded))
+    keep = [_kept(find_column(dataset.names, name), names) for name in options.keep]
+    selector = FractionalSelector(
+        options.k, options.recipe, task=options.task, verbose=True, keep=keep
+    )
+    targets = dataset.columns(dataset.targets)
+    selector.fit(dataset.features(names), targets, weights)
+    used = targets.notna().all(axis=1) & (True if weights is None else weights > 0)
+    summary = report.summarise(selector, names, dataset.targets, int(used.sum()), left_out)
     for name in summary["selected"]:
-        column = features[name]
+        column = dataset.columns([name])[name]
         if column.dtype.kind in "iuf" and (np.diff(column.astype(float)) == 1).all():
             warnings.warn(
                 f"{name!r} counts up by one from row to row. If it is only a row number, "
                 "leave it out with --exclude.",
                 stacklevel=1,
             )
-    return table, summary
+    return dataset, summary
+
+
+def _weights(dataset: Dataset, name: str) -> pd.Series:
+    column = dataset.columns([name])[name]
+    if name in dataset.targets or column.dtype.kind not in "biuf" or column.isna().any():
+        raise ValueError(
+            f"{name!r} cannot give the weights: --weights needs a column besides the target, "
+            "with a number in every row."
+        )
+    return column.astype(float)
+
+
+def _kept(name: str, names: list[str]) -> int:
+    if name not in names:
+        raise ValueError(f"Cannot keep {name!r}: it is the target or the weights, or is excluded.")
+    return names.index(name)

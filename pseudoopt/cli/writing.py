@@ -1,15 +1,15 @@
 """Write result files, whole or not at all."""
 
-import io
 import os
 import shutil
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+
+from pseudoopt.cli.spreadsheet import render_workbook
 
 TABLE_FORMATS = (".csv", ".tsv", ".xlsx", ".parquet")
 
@@ -34,7 +34,7 @@ def render_table(table: pd.DataFrame, path: Path) -> bytes:
     if ending == ".parquet":
         return table.to_parquet(index=False)
     if ending == ".xlsx":
-        return _workbook(table)
+        return render_workbook(table)
     guarded = table.apply(_guard_formulas)
     guarded.columns = _guard_formulas(table.columns.to_series())
     text = guarded.to_csv(index=False, sep="\t" if ending == ".tsv" else ",")
@@ -68,34 +68,3 @@ def _guard_formulas(column: pd.Series) -> pd.Series:
     if column.dtype.kind != "O":
         return column
     return column.astype("string[python]").str.replace(_FORMULA_START, "'", regex=True)
-
-
-def _workbook(table: pd.DataFrame) -> bytes:
-    import xlsxwriter
-
-    content = io.BytesIO()
-    options = {"in_memory": True, "remove_timezone": True, "default_date_format": "yyyy-mm-dd"}
-    if any(_has_time_of_day(column) for _, column in table.items()):
-        options["default_date_format"] = "yyyy-mm-dd hh:mm:ss"
-    with xlsxwriter.Workbook(content, options | {"nan_inf_to_errors": True}) as workbook:
-        sheet = workbook.add_worksheet("selected")
-        # The default handler turns text into formulas and links.
-        sheet.add_write_handler(str, _write_text)
-        for position, (name, column) in enumerate(table.items()):
-            cells = column.astype(object).where(column.notna(), None)
-            if sheet.write_column(0, position, [name, *cells]):
-                raise ValueError(
-                    "The table has more rows or columns, or a longer text, than a workbook holds; "
-                    "write .csv or .parquet."
-                )
-        sheet.freeze_panes(1, 0)
-        sheet.autofit()
-    return content.getvalue()
-
-
-def _has_time_of_day(column: pd.Series) -> bool:
-    return column.dtype.kind == "M" and bool((column > column.dt.normalize()).any())
-
-
-def _write_text(sheet: Any, *cell: Any) -> int:
-    return sheet.write_string(*cell)

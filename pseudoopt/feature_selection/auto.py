@@ -10,12 +10,11 @@ from pseudoopt.feature_selection.gains import Gains, measure_gains
 from pseudoopt.feature_selection.one_program import choose_at_once, with_curves
 from pseudoopt.feature_selection.relevance import Profile
 from pseudoopt.feature_selection.residual import Residual, target_vectors
-from pseudoopt.feature_selection.rounds import choose_in_rounds
+from pseudoopt.feature_selection.rounds import ROWS_PER_CHOSEN, choose_in_rounds
 from pseudoopt.feature_selection.table import Table
 from pseudoopt.feature_selection.target import Target
 from pseudoopt.feature_selection.terms import Terms
 
-_ROWS_PER_CHOSEN = 10
 _ROWS_PER_COLUMN = 2
 _ROWS_FOR_ANY_WIDTH = 300
 _FEWEST_ROWS = 100
@@ -33,12 +32,12 @@ def choose_automatically(
     measure_gains(terms, nothing_known, np.flatnonzero(varies), alone, partial=False)
     if not above_chance(alone.p_values, varies).any():
         warnings.warn(
-            "No column is related to the target by more than chance, so the selection is "
+            "No column is related to the target by more than chance, so the selection may be "
             "arbitrary. Check that the rows of the target and the table are in the same order, "
             "or give more rows.",
-            stacklevel=3,
+            stacklevel=4,
         )
-    if _has_rows_enough(table.size, np.count_nonzero(varies), request):
+    if _has_rows_enough(table.size, int(varies.sum()), request):
         return choose_in_rounds(terms, vectors, profile, request, alone)
     return choose_at_once(table, target, with_curves(profile, alone), request, "auto")
 
@@ -48,6 +47,6 @@ def _has_rows_enough(rows: float, columns: int, request: Request) -> bool:
     chosen = request.kept.size + (1 if request.places == "auto" else request.places)
     return rows >= max(
         _FEWEST_ROWS,
-        _ROWS_PER_CHOSEN * min(chosen, columns),
+        ROWS_PER_CHOSEN * min(chosen, columns),
         min(_ROWS_PER_COLUMN * columns, _ROWS_FOR_ANY_WIDTH),
     )

@@ -1,5 +1,6 @@
 """The redundancy matrix of Thang and Hai: normalised interaction information, made definite."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -106,6 +107,7 @@ def _pair_entropies(
 ) -> np.ndarray:
     """Return H(i, j) and H(i, j, y) for all pairs of columns."""
     n_columns = first_levels.size - 1
+    shares: Sequence[np.ndarray | None]
     if table.weights is None:
         shares = [None] * sizes.size
         entropy = scipy.special.entr(np.arange(table.n_rows + 1) / table.n_rows).take

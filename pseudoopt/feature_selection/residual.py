@@ -32,7 +32,7 @@ class Residual:
     Attributes
     ----------
     vectors : ndarray
-        One row for each direction of the target. Their squares sum to 1, or to 0 if nothing is left.
+        One row for each direction of the target. Their squares sum to 1, if anything is left.
     freedom : float
         The degrees of freedom that the regression leaves.
     directions : float

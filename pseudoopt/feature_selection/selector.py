@@ -57,7 +57,7 @@ class FractionalSelector(SelectorMixin, BaseEstimator):
         Higher is better, in the order of `ranking_`: a column's relevance, raised where need be
         to just above that of the columns ranked after it.
     weights_ : ndarray of shape (n_features_in_,)
-        The optimal weights, averaged over the rounds. They sum to 1, and are 0 outside the programs.
+        The optimal weights, averaged over the rounds. They sum to 1; unentered columns have 0.
     relevance_ : ndarray of shape (n_features_in_,)
         Fisher scores. A column that the target explains wholly has 1e9. In rounds, the score of
         what a column added in the last round that it entered.

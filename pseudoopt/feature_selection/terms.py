@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,6 +26,10 @@ class Values:
     """How many quantiles each value exceeds, less a number that is the same down a column."""
     missing: np.ndarray
     pattern: sp.csr_array | None = None
+
+    def part(self, columns: np.ndarray, rows: slice) -> "Values":
+        """Return some of the cells of a dense table."""
+        return Values(*(cells[columns, rows] for cells in (self.scaled, self.ranks, self.missing)))
 
 
 Reader = Callable[[slice], Tile]
@@ -63,15 +67,10 @@ class Terms:
 
     def reader(self, columns: np.ndarray, *, ranks_only: bool = False) -> Reader:
         """Return a function from rows to terms: the first of every column, then the second, ..."""
-        if (whole := self._whole) is None:
-            values = partial(self._read, columns, self._quantiles(columns))
-        else:
-
-            def values(rows: slice) -> Values:
-                cells = columns, rows
-                return Values(whole.scaled[cells], whole.ranks[cells], whole.missing[cells])
-
-        return lambda rows: self._expand(values(rows), rows, ranks_only)
+        if (whole := self._whole) is not None:
+            return lambda rows: self._expand(whole.part(columns, rows), rows, ranks_only)
+        quantiles = self._quantiles(columns)
+        return lambda rows: self._expand(self._read(columns, quantiles, rows), rows, ranks_only)
 
     def _quantiles(self, columns: np.ndarray) -> np.ndarray:
         if not self._curved:
@@ -85,6 +84,7 @@ class Terms:
 
     def _read(self, columns: np.ndarray, quantiles: np.ndarray, rows: slice) -> Values:
         tile = self.table.read(rows, columns).T
+        owner: Any  # Takes a number for each column to one for each cell.
         if isinstance(tile, np.ndarray):
             pattern, cells, owner = None, np.ascontiguousarray(tile), np.s_[:, None]
         else:
@@ -98,7 +98,7 @@ class Terms:
         if pattern is None:
             ranks -= len(quantiles) // 2
         else:
-            ranks -= np.sum(quantiles < 0, axis=0, dtype=np.int8)[owner]
+            ranks -= (quantiles < 0).sum(axis=0).astype(np.int8)[owner]
 
         cells -= self._profile.shift[columns][owner]
         cells /= self._profile.scale[columns][owner]

@@ -61,7 +61,7 @@ def test_transform_keeps_values_and_types():
 
 @pytest.mark.parametrize(
     "setting",
-    [{"k": 0}, {"k": 2.5}, {"k": "all"}, {"recipe": "mrmr"}, {"task": "x"}, {"max_candidates": 0}],
+    [{"k": 0}, {"k": 2.5}, {"k": "most"}, {"recipe": "mrmr"}, {"task": "x"}, {"max_candidates": 0}],
 )
 def test_bad_parameters(setting):
     with pytest.raises(ValueError, match=f"^{next(iter(setting))} must be"):

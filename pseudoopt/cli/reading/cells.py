@@ -31,7 +31,7 @@ def type_columns(table: pd.DataFrame, hints: Hints) -> pd.DataFrame:
         hints = replace(hints, decimal=_shared_mark(table))
     columns = tqdm(table.items(), "Reading cells", table.shape[1], False, delay=0.5, disable=None)
     return pd.DataFrame(
-        {name: _whole_if_possible(_convert(cells, hints)) for name, cells in columns}, copy=False
+        {name: whole_if_possible(_convert(cells, hints)) for name, cells in columns}, copy=False
     )
 
 
@@ -135,7 +135,7 @@ def _label(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else normalize("NFC", str(value)).strip()
 
 
-def _whole_if_possible(column: pd.Series) -> pd.Series:
+def whole_if_possible(column: pd.Series) -> pd.Series:
     """Keep 12 from being written back as 12.0."""
     if column.dtype.kind != "f":
         return column

@@ -5,7 +5,7 @@ import re
 
 import charset_normalizer
 
-from pseudoopt.cli.reading.hints import Hints, note
+from pseudoopt.cli.reading.hints import FORMATS, Hints, note
 
 # UTF-32 comes first because its mark starts with that of UTF-16.
 _MARKS = {
@@ -54,7 +54,7 @@ def _unicode_form(content: bytes) -> str | None:
 
 def _refuse_binary(start: str) -> None:
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
-        raise ValueError("The file is not a table in text; give CSV, TSV, Excel or Parquet.")
+        raise ValueError(f"The file is not a table in text; give {FORMATS}.")
 
 
 def _decode_legacy(content: bytes, target: str) -> str:

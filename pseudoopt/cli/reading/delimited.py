@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,9 +14,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from pseudoopt.cli.names import matching, tidy_name
-from pseudoopt.cli.reading.decoding import decode
-from pseudoopt.cli.reading.hints import Hints, note
-from pseudoopt.cli.reading.layout import find_header, is_remark, report_preamble, top_rows
+from pseudoopt.cli.reading.headerless import column_names, find_start, lacks_header
+from pseudoopt.cli.reading.hints import FORMATS, Hints, note
+from pseudoopt.cli.reading.layout import find_header, is_remark, top_rows
 from pseudoopt.cli.reading.numbers import CODE, EITHER_MARK, decimal_mark
 
 _SEPARATORS = ",\t;|"
@@ -25,31 +26,31 @@ _CODE_CELL = re.compile(rf"\x00(?:{CODE}) *(?=\x00)")
 
 
 def read_delimited(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
-    """Return the cells below the header, indexed by line number, and hints with the decimal mark.
+    """Return the cells below any header, indexed by line number, and the settled hints.
 
-    Columns of plain numbers are parsed already; the rest are text.
+    The content is UTF-8 with plain line feeds. Columns of plain numbers are parsed already; the
+    rest are text.
     """
     csv.field_size_limit(2**31 - 1)
-    text = decode(content, hints).replace("\r\n", "\n").replace("\r", "\n")
-    content = text.encode()
-    del text
     if re.match(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', content, re.IGNORECASE):
-        raise ValueError("The file holds JSON, XML or HTML; give CSV, TSV, Excel or Parquet.")
+        raise ValueError(f"The file holds JSON, XML or HTML; give {FORMATS}.")
     declared = re.match(rb'"?sep=([\t -~])"?.*\n', content, re.IGNORECASE)
     separator = declared[1].decode() if declared else _find_separator(content, hints.target)
     top = _top_rows(content, separator)
     if declared:
         top[0] = []
     if not any(map(any, top)):
-        raise ValueError("The file has only empty cells; a table needs a header row.")
-    header = find_header(top, hints.target)
-    report_preamble(top[:header])
+        raise ValueError("The file has only empty cells; give a table with values.")
+    header, hints = find_start(top, hints)
 
-    sample = pd.DataFrame(top[header + 1 :], dtype=object).fillna("")
+    sample = pd.DataFrame(top[header + bool(hints.header) :], dtype=object).fillna("")
     cells = pd.Series(sample.to_numpy().ravel(), dtype="string")
     decimal = hints.decimal or decimal_mark(cells) or ("point" if separator == "," else None)
 
-    names, lines, width, as_text = _check_rows(content, separator, header)
+    # The commonest width, so that one bad row is the one that gets the blame.
+    usual = statistics.mode(len(row) for row in top[header:] if any(row))
+    given = None if hints.header else column_names(usual)
+    names, lines, width, as_text = _check_rows(content, separator, header, given)
     if len(lines) == 1:
         if lines[0] > header + 1 and content.count(b'"') % 2:
             raise _unclosed_quote(header + 1)
@@ -120,6 +121,11 @@ def _find_separator(content: bytes, target: str) -> str:
     # Spaces also stand within names and values, so they must split nearly every row alike.
     if not (splits and has_target) and merit(" ") > (True, True, 0.9):
         return " "
+    # With no header to tell, a comma beside another separator is a decimal mark.
+    for separator in "\t;|" + ("" if splits else " "):
+        several, _, alike, _ = merit(separator)
+        if several and alike > 0.9 and lacks_header(_top_rows(content, separator), target):
+            return separator
     return best
 
 
@@ -133,12 +139,12 @@ def _code_positions(row: list[str]) -> Iterator[int]:
 
 
 def _check_rows(
-    content: bytes, separator: str, header: int
+    content: bytes, separator: str, start: int, names: list[str] | None
 ) -> tuple[list[str], list[int], int, set[int]]:
     """Return the names, each row's last line (header first), the width and the columns of codes.
 
-    pandas pads short rows, shifts long ones and drops leading zeros without a word, hence this
-    pass of its own.
+    Row `start` is the header, unless `names` are given. pandas pads short rows, shifts long ones
+    and drops leading zeros without a word, hence this pass of its own.
     """
     source = tqdm(
         _lines(content),
@@ -150,7 +156,10 @@ def _check_rows(
         unit="row",
     )
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
-    names = [tidy_name(name) for name in next(itertools.islice(reader, header, None))]
+    has_header = names is None
+    above = list(itertools.islice(reader, start + has_header))
+    names = names or [tidy_name(name) for name in above[-1]]
+    model = "the header" if has_header else "a usual row"
     named = max(position for position, name in enumerate(names, 1) if name)
     lines, width, short, long, filled = [reader.line_num], len(names), [], {}, 0
     codes: set[int] = set()
@@ -165,17 +174,17 @@ def _check_rows(
         lines.append(reader.line_num)
 
     # R writes a name before each row, and no heading above those.
-    if long and len(long) == filled and set(long.values()) == {len(names) + 1}:
+    if has_header and long and len(long) == filled and set(long.values()) == {len(names) + 1}:
         note("Every row has one field more than the header; the first was taken for a row name.")
         return ["", *names], lines, width, codes
     for line, fields in long.items():
         raise ValueError(
-            f"Line {line} has {fields} fields, but the header has {len(names)}; "
+            f"Line {line} has {fields} fields, but {model} has {len(names)}; "
             f"put quotation marks around any value that contains {separator!r}."
         )
     if short:
         note(
-            f"Rows with fewer fields than the header: {len(short)}, first on line {short[0]}. "
+            f"Rows with fewer fields than {model}: {len(short)}, first on line {short[0]}. "
             "Their last columns count as missing."
         )
     return names, lines, width, codes

@@ -3,6 +3,8 @@
 import warnings
 from dataclasses import dataclass
 
+FORMATS = "CSV, TSV, Excel, Parquet, ARFF, LIBSVM, Stata or SPSS"
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -13,6 +15,8 @@ class Hints:
     encoding: str | None = None
     decimal: str | None = None
     dates: str | None = None
+    header: bool | None = None
+    format: str | None = None
 
 
 def note(message: str) -> None:

@@ -56,12 +56,10 @@ def find_header(top: list[list[str]], target: str) -> int:
     return max(with_target, key=filled.__getitem__) if with_target else full[0]
 
 
-def report_preamble(rows: list[list[str]]) -> None:
-    """Tell the user of any text above the header."""
+def report_preamble(rows: list[list[str]], start: str) -> None:
+    """Tell the user of any text above the table, whose `start` is "the header" or the like."""
     if first := next((cell for row in rows for cell in row if cell), None):
-        note(
-            f"Took row {len(rows) + 1} for the header, and skipped the title {first[:60]!r} above."
-        )
+        note(f"Took row {len(rows) + 1} for {start}, and skipped the title {first[:60]!r} above.")
 
 
 def trim(table: pd.DataFrame) -> pd.DataFrame:
@@ -116,7 +114,8 @@ def name_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(list(names), axis=1)
 
 
-def _is_number(cell: object) -> bool:
+def is_number(cell: object) -> bool:
+    """Whether the cell is plain digits, with either decimal mark."""
     return bool(re.fullmatch(r"[-+]?[\d.,]*\d\.?([eE][-+]?\d+)?", tidy_name(cell)))
 
 
@@ -124,7 +123,7 @@ def _is_late_header(top: list[list[str]], position: int, target: str) -> bool:
     """Whether a row below another full one names the target, and not just as a value."""
     header = top[position]
     # Whole numbers, such as years, may be headings.
-    if any(_is_number(cell) and not cell.isdecimal() for cell in header):
+    if any(is_number(cell) and not cell.isdecimal() for cell in header):
         return False
     found = matching(header, target)
     if not found:
@@ -159,15 +158,16 @@ def _is_total(table: pd.DataFrame, rows: list[int]) -> bool:
 def _is_units(text_columns: pd.DataFrame, parsed_filled: np.ndarray) -> bool:
     """Whether the first row holds no number, but words above columns of numbers."""
     first = text_columns.iloc[0]
-    if parsed_filled.any() or any(map(_is_number, first.dropna())):
+    if parsed_filled.any() or any(map(is_number, first.dropna())):
         return False
     above_numbers = 0
     for position in np.flatnonzero(first.notna()):
         below = text_columns.iloc[1:, position].dropna()
-        is_new = not below.eq(first.iloc[position]).any() and not _is_gap(first.iloc[position])
-        above_numbers += is_new and 2 * sum(map(_is_number, below)) > len(below)
+        is_new = not below.eq(first.iloc[position]).any() and not is_gap(first.iloc[position])
+        above_numbers += is_new and 2 * sum(map(is_number, below)) > len(below)
     return above_numbers > 0
 
 
-def _is_gap(cell: object) -> bool:
+def is_gap(cell: object) -> bool:
+    """Whether the cell stands for a missing number."""
     return tidy_name(cell).casefold() in NO_NUMBER

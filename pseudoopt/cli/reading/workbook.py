@@ -7,12 +7,13 @@ import pandas as pd
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
 
 from pseudoopt.cli.names import listing, matching, tidy_name
+from pseudoopt.cli.reading.headerless import column_names, find_start
 from pseudoopt.cli.reading.hints import Hints, note
-from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, report_preamble, top_rows
+from pseudoopt.cli.reading.layout import TOP_ROWS, find_header, top_rows
 
 
-def read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
-    """Return the cells below the header, indexed by their row numbers."""
+def read_workbook(content: bytes, hints: Hints) -> tuple[pd.DataFrame, Hints]:
+    """Return the cells below any header, indexed by their row numbers, and the settled hints."""
     try:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
         name = _choose_sheet(workbook, hints)
@@ -25,11 +26,12 @@ def read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
     top = top_rows(_as_text(rows))
     if not any(map(any, top)):
         raise ValueError(f"The sheet {name!r} is empty; choose another with --sheet.")
-    header = find_header(top, hints.target)
-    report_preamble(top[:header])
-    body = pd.DataFrame(rows[header + 1 :], columns=top[header], dtype=object)
-    body.index += header + 2
-    return body.where(body.to_numpy() != "").infer_objects()
+    start, hints = find_start(top, hints)
+    names = top[start] if hints.header else column_names(len(top[start]))
+    start += bool(hints.header)
+    body = pd.DataFrame(rows[start:], columns=names, dtype=object)
+    body.index += start + 1
+    return body.where(body.to_numpy() != "").infer_objects(), hints
 
 
 def _choose_sheet(workbook: CalamineWorkbook, hints: Hints) -> str:
