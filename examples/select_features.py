@@ -1,13 +1,14 @@
 """Chooses features of the Wisconsin breast cancer table by solving a fractional program.
 
-The weights minimise redundancy (squared correlation between features) over squared relevance
-(correlation with the diagnosis). The table is by Wolberg, Street and Mangasarian, as shipped with
-scikit-learn.
+This is the program of FractionalSelector(k), written out. The table is by Wolberg, Street and
+Mangasarian, as shipped with scikit-learn. On your own tables, use
+FractionalSelector(k, recipe="auto"), which solves such programs in rounds.
 """
 
 import argparse
 
 import numpy as np
+import scipy.stats
 
 import pseudoopt as po
 
@@ -17,6 +18,15 @@ except ImportError:
     raise SystemExit("The table comes with scikit-learn: pip install scikit-learn") from None
 
 
+def distinct_features(correlation, fisher):
+    """Go down the features by relevance, and pass over near copies of earlier ones."""
+    distinct = []
+    for feature in np.argsort(-fisher):
+        if not (np.abs(correlation[feature, distinct]) >= 0.99).any():
+            distinct.append(feature)
+    return np.array(distinct)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-k", type=int, default=8, help="how many features to choose")
@@ -24,21 +34,43 @@ def main():
     k = parser.parse_args().k
 
     table = load_breast_cancer()
-    if not 1 <= k <= table.data.shape[1]:
-        parser.error(f"-k must be between 1 and {table.data.shape[1]}")
-    correlation = np.corrcoef(table.data, table.target, rowvar=False)
-    redundancy = po.Constant(correlation[:-1, :-1] ** 2, name="redundancy")
-    relevance = po.Constant(np.abs(correlation[-1, :-1]), name="relevance")
+    names, correlation = table.feature_names, np.corrcoef(table.data, rowvar=False)
+    if not 1 <= k <= names.size:
+        parser.error(f"-k must be between 1 and {names.size}")
+    test = scipy.stats.pearsonr(table.data, table.target[:, None])
+    fisher = test.statistic**2 / (1 - test.statistic**2)
+    distinct = distinct_features(correlation, fisher)
+    k = min(k, distinct.size)
+    above_chance = scipy.stats.false_discovery_control(test.pvalue)[distinct] <= 0.05
+    features = distinct[: max(above_chance.sum(), k)]
 
-    w = po.Variable(relevance.size, nonneg=True, name="w")
+    redundancy = po.Constant(correlation[np.ix_(features, features)] ** 2, name="redundancy")
+    relevance = po.Constant(fisher[features], name="relevance")
+    w = po.Variable(features.size, nonneg=True, name="w")
     ratio = po.quad_form(w, redundancy) / po.square(relevance @ w)
     problem = po.Problem(po.Minimize(ratio), [po.sum(w) == 1, w <= 1 / k])
-    print(problem.explain())
-
     problem.solve()
-    print(f"\n{problem.status}: {problem.value:.9f}, proved at least {problem.result.bound:.9f}\n")
-    for index in np.lexsort((-relevance.value, -w.value.round(9)))[:k]:
-        print(f"  {w.value[index]:.4f}  {table.feature_names[index]}")
+
+    print(f"""The problem
+Which {k} of {names.size} measurements of {len(table.data)} tumours say most about the diagnosis, \
+and overlap least?
+Give each a weight w, and keep the {k} heaviest:
+
+  minimise    w' redundancy w / (relevance' w)^2
+  subject to  sum(w) = 1 and 0 <= w <= 1/{k}
+
+Redundancy is squared correlation, and relevance is the Fisher score.
+Left out as near copies: {", ".join(np.delete(names, distinct))}.
+Left out as no better than chance: {", ".join(names[distinct[features.size :]]) or "none"}.
+
+The answer
+  weight  feature""")
+    for index in np.lexsort((-relevance.value, -w.value.round(7)))[:k]:
+        print(f"  {w.value[index]:.4f}  {names[features[index]]}")
+
+    print("\nThe proof")
+    print(f"{problem.status}: {problem.value:.9f}, proved at least {problem.result.bound:.9f}\n")
+    print(problem.explain())
 
 
 if __name__ == "__main__":

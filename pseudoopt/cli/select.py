@@ -49,8 +49,9 @@ def _choose(options: argparse.Namespace) -> tuple[Dataset, report.Summary]:
     excluded = {find_column(dataset.names, name) for name in options.exclude} - {*dataset.targets}
     left_out = dict.fromkeys(sorted(excluded), "excluded")
     weights = None
-    if options.weights is not None:
-        weights = _weights(dataset, find_column(dataset.names, options.weights))
+    # The user's weights come last, and so override the file's.
+    for given in filter(None, [dataset.weights, options.weights]):
+        weights = _weights(dataset, find_column(dataset.names, given))
         left_out[weights.name] = "row weights"
     names = [name for name in dataset.names if name not in left_out and name not in dataset.targets]
     if not names:

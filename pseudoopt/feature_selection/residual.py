@@ -5,7 +5,7 @@ import scipy.sparse as sp
 
 from pseudoopt.feature_selection.categories import Category
 from pseudoopt.feature_selection.table import Tile
-from pseudoopt.feature_selection.target import Target
+from pseudoopt.feature_selection.target import Outcome, Target
 from pseudoopt.feature_selection.terms import Terms, products
 
 _MOST_DIRECTIONS = 32
@@ -16,14 +16,24 @@ _ROUNDING = 1e-10
 
 def target_vectors(target: Target, roots: np.ndarray) -> np.ndarray:
     """Return the centred target as rows, scaled so that every outcome has the same variance."""
-    scales = [np.full(o.basis.shape[1], o.degrees_of_freedom**-0.5) for o in target.outcomes]
-    mixing = sp.diags_array(np.concatenate(scales))
+    mixing = sp.block_diag([_mixing(outcome) for outcome in target.outcomes], format="csr")
     if mixing.shape[0] > _MOST_DIRECTIONS:
         # Random mixtures of many classes keep the explained shares, in far less memory.
-        mixing = mixing @ np.random.default_rng(0).normal(size=(mixing.shape[0], _MOST_DIRECTIONS))
-    vectors = products(mixing.T, target.basis) / roots
-    vectors -= np.outer(vectors @ roots / target.size, roots)
-    return vectors / np.linalg.norm(vectors)
+        mixing = np.random.default_rng(0).normal(size=(_MOST_DIRECTIONS, mixing.shape[0])) @ mixing
+    vectors = products(mixing, target.basis)
+    vectors /= roots
+    for vector in vectors:
+        vector -= (vector @ roots / target.size) * roots
+    vectors /= np.linalg.norm(vectors)
+    return vectors
+
+
+def _mixing(outcome: Outcome) -> sp.sparray:
+    if outcome.basis.shape[1] == 2:
+        # One contrast holds all there is to two classes.
+        first, second = outcome.basis.sum(axis=0)
+        return sp.csr_array([[second, -first]]) / np.hypot(first, second)
+    return sp.eye_array(outcome.basis.shape[1]) / np.sqrt(outcome.degrees_of_freedom)
 
 
 class Residual:

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
 import pseudoopt as po
 from pseudoopt.feature_selection import program
-from pseudoopt.feature_selection.auto import choose_automatically
+from pseudoopt.feature_selection.auto import choose_automatically, count_ticks
 from pseudoopt.feature_selection.choice import Choice, Request
 from pseudoopt.feature_selection.frames import cut_frame, is_frame
 from pseudoopt.feature_selection.keep import kept_columns
@@ -117,6 +117,8 @@ class FractionalSelector(SelectorMixin, BaseEstimator):
         table = Table(data, names, target, self.verbose)
 
         profile = profile_columns(table, target)
+        if self.recipe == "auto":
+            profile = count_ticks(table, target, profile)
         if not (profile.scatter > 0).any():
             raise ValueError(
                 "No column is usable: each is empty, constant or identifier-like text. "

@@ -33,6 +33,7 @@ class Table:
         self.identifiers: list[int] = []
         self._rows = target.rows
         self._converted: dict[int, np.ndarray] = {}
+        self._gaps_only: np.ndarray | None = None
 
         if isinstance(data, np.ndarray) and data.dtype.kind not in "biuf":
             data = pd.DataFrame(data)
@@ -73,8 +74,22 @@ class Table:
         weighted = tile * self.weights[rows, None]
         return weighted.tocsr() if self.is_sparse else weighted
 
+    def read_gaps_only(self, mask: np.ndarray) -> None:
+        """From now on, read these columns as 1 where a value is missing, and 0 elsewhere."""
+        self._gaps_only = mask
+
     def read(self, rows: Rows, columns: np.ndarray) -> Tile:
         """Return a tile that the caller may overwrite, sparse if the data are."""
+        tile = self._read_values(rows, columns)
+        if self._gaps_only is not None:
+            marked = self._gaps_only[columns]
+            if isinstance(tile, np.ndarray):
+                tile[:, marked] = np.isnan(tile[:, marked])
+            else:
+                np.copyto(tile.data, np.isnan(tile.data), where=marked[tile.indices])
+        return tile
+
+    def _read_values(self, rows: Rows, columns: np.ndarray) -> Tile:
         if self.is_sparse:
             source_rows = rows if self._rows is None else self._rows[rows]
             tile = sp.csr_array(self._data[source_rows][:, columns], dtype=float, copy=True)

@@ -1,13 +1,14 @@
 """The target: one or more outcomes, each of classes or a quantity."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+import scipy.stats
 from sklearn.utils.validation import column_or_1d
 
 from pseudoopt.feature_selection.columns import as_codes, as_quantities
@@ -69,6 +70,16 @@ class Target:
         """Where each outcome starts among the columns of `basis`."""
         return np.cumsum([0, *(outcome.basis.shape[1] for outcome in self.outcomes[:-1])])
 
+    def ranked(self) -> "Target":
+        """Return the target with ranks in place of its quantities."""
+        outcomes = [
+            replace(o, basis=_quantity_basis(scipy.stats.rankdata(o.values), self.weights))
+            if o.task == "regression"
+            else o
+            for o in self.outcomes
+        ]
+        return replace(self, outcomes=outcomes)
+
 
 def read_target(y: Any, n_rows: int, task: str, sample_weight: Any) -> Target:
     """Check `y`, leave out rows with no value or no weight, and settle what holds classes."""
@@ -124,10 +135,7 @@ def _read_outcome(column: pd.Series, task: str, weights: np.ndarray | None) -> O
             f"Regression needs a numeric target, but this one holds categories such as "
             f"{labels[0]!r}; use the task 'classification'."
         )
-    centred = quantities / np.abs(quantities).max()
-    centred -= np.average(centred, weights=weights)
-    weighted = centred if weights is None else weights * centred
-    return Outcome(task, quantities, sp.csr_array(weighted[:, None] / np.sqrt(weighted @ centred)))
+    return Outcome(task, quantities, _quantity_basis(quantities, weights))
 
 
 def _as_columns(y: Any) -> list[pd.Series]:
@@ -167,3 +175,10 @@ def _class_basis(codes: np.ndarray, weights: np.ndarray | None) -> sp.csr_array:
         )
     entries = sizes[codes] ** -0.5 * (1 if weights is None else weights)
     return sp.csr_array((entries, (np.arange(codes.size), codes)))
+
+
+def _quantity_basis(quantities: np.ndarray, weights: np.ndarray | None) -> sp.csr_array:
+    centred = quantities / np.abs(quantities).max()
+    centred -= np.average(centred, weights=weights)
+    weighted = centred if weights is None else weights * centred
+    return sp.csr_array(weighted[:, None] / np.sqrt(weighted @ centred))

@@ -34,6 +34,22 @@ def test_options_reach_the_selector(select, wines):
     assert report["set_aside"]["price"] == "excluded"
 
 
+def test_each_round_is_reported(select, wines):
+    report = select(wines, "--json", "--recipe", "auto", "--keep", "SHELF", k=3).report
+    assert ["shelf", *(each["selected"][0] for each in report["rounds"])] == report["selected"]
+    assert [each["status"] for each in report["rounds"]] == ["optimal"] * 2
+    assert "Round 2 chose 1. Status optimal" in select(wines, "--recipe", "auto", k=2).out
+    assert len(select(wines, "--json", k="all").report["selected"]) == 6
+
+
+def test_a_column_of_weights(select, wines):
+    table = wines[["price", "Quality"]].assign(n=wines["shelf"] - 1)
+    report = select(table, "--json", "--weights", "n", k=1).report
+    repeated = select(table.loc[table.index.repeat(table["n"])], "--json", "--exclude", "n", k=1)
+    assert report["features"] == [pytest.approx(repeated.report["features"][0])]
+    assert (report["rows"], report["set_aside"]) == ((table["n"] > 0).sum(), {"n": "row weights"})
+
+
 def test_too_few_columns_and_row_counters_are_noted(select, wines):
     run = select(wines.assign(row=range(120)), "--json", k=20)
     assert len(run.report["selected"]) == 6
@@ -91,6 +107,8 @@ def test_a_failed_write_keeps_the_old_file(select, wines, monkeypatch):
         (["--output", "out.doc"], "end it in .csv"),
         (["--output", "out.csv", "--plot", "plot.doc"], ".png"),
         (["--encoding", "klingon"], "Unknown --encoding"),
+        (["--weights", "région"], "cannot give the weights"),
+        (["--keep", "Quality"], "Cannot keep 'Quality'"),
         (["--exclude", "prize"], "Did you mean 'price'?"),
     ],
 )

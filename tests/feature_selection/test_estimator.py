@@ -15,11 +15,11 @@ from sklearn.utils import estimator_checks
 
 from pseudoopt.feature_selection import FractionalSelector
 
-pytestmark = pytest.mark.filterwarnings("ignore:k=.*usable columns")
+pytestmark = pytest.mark.filterwarnings("ignore:k=.*usable columns", "ignore:No column is related")
 
 
 @estimator_checks.parametrize_with_checks(
-    [FractionalSelector(), FractionalSelector(2, "information")]
+    [FractionalSelector(), FractionalSelector(2, "information"), FractionalSelector(2, "auto")]
 )
 def test_scikit_learn_contract(estimator, check):
     check(estimator)
@@ -33,6 +33,8 @@ def test_scikit_learn_contract(estimator, check):
         estimator_checks.check_transformer_get_feature_names_out_pandas,
         estimator_checks.check_set_output_transform_pandas,
         estimator_checks.check_global_output_transform_pandas,
+        estimator_checks.check_set_output_transform_polars,
+        estimator_checks.check_global_set_output_transform_polars,
     ],
 )
 def test_scikit_learn_dataframe_contract(check):

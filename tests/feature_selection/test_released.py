@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -31,6 +32,7 @@ def wine():
 def test_a_fitted_selector_transforms_and_refits(released, wine, recipe):
     (X, y), selector = wine, released[recipe]
     assert_array_equal(selector.transform(X), X[CHOSEN[recipe]])
+    assert_array_equal(np.argsort(-selector.scores_), np.argsort(selector.ranking_))
     weights, ranking = selector.weights_, selector.ranking_
     for refitted in (clone(selector).fit(X, y), selector.fit(X, y)):
         assert_allclose(refitted.weights_, weights, atol=1e-6)

@@ -19,7 +19,7 @@ from pseudoopt.cli.reading.numbers import (
 )
 
 # A column is of numbers or dates if this share of its values is.
-_MOSTLY = 0.9
+MOSTLY = 0.9
 # From this share on, the user is told that it was not.
 _MANY = 0.5
 _FEW_WORDS = 5
@@ -70,7 +70,7 @@ def _quantities(
 ) -> pd.Series | None:
     """Return the values as numbers or dates, or None if too few are either."""
 
-    def is_most(chosen: pd.Series, share: float = _MOSTLY) -> bool:
+    def is_most(chosen: pd.Series, share: float = MOSTLY) -> bool:
         return counts[chosen.to_numpy(dtype=bool)].sum() >= share * max(counts.sum(), 1)
 
     if not is_most(text.str.contains("[0-9]"), _MANY):

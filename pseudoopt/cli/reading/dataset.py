@@ -17,6 +17,8 @@ class Dataset:
     """One name, unless the rows carry several labels each."""
     sparse: sp.csc_array | None = None
     sparse_names: pd.Index = field(default_factory=lambda: pd.Index([]))
+    weights: str | None = None
+    """The column that the file itself declares to hold the rows' weights."""
 
     @property
     def names(self) -> list[str]:

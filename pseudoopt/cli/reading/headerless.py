@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pseudoopt.cli.names import listing, matching
+from pseudoopt.cli.reading.cells import MOSTLY
 from pseudoopt.cli.reading.dates import DATE
 from pseudoopt.cli.reading.hints import Hints, note
 from pseudoopt.cli.reading.layout import find_header, is_gap, is_number, is_remark, report_preamble
 from pseudoopt.cli.reading.numbers import parse_numbers
 
-_JUDGED_COLUMNS = 60
+_JUDGED_COLUMNS = 30
 
 
 def find_start(top: list[list[str]], hints: Hints) -> tuple[int, Hints]:
@@ -22,8 +23,10 @@ def find_start(top: list[list[str]], hints: Hints) -> tuple[int, Hints]:
     """
     start = find_header(top, hints.target)
     if hints.header or (hints.header is None and not lacks_header(top, hints.target)):
-        if hints.header is None and all(map(is_number, filter(None, top[start]))):
-            note(f"Took the numbers in row {start + 1} for names; for data, give --no-header.")
+        is_mostly_numbers = 2 * sum(map(is_number, top[start])) > len(top[start])
+        names_target = matching(top[start], hints.target) and not is_number(hints.target)
+        if hints.header is None and is_mostly_numbers and not names_target:
+            note(f"Took row {start + 1} for the header; if its numbers are data, give --no-header.")
         report_preamble(top[:start], "the header")
         return start, replace(hints, header=True)
 
@@ -67,18 +70,23 @@ def _first_row(top: list[list[str]]) -> int:
 
 
 def _is_data(row: list[str], below: list[list[str]], target: str) -> bool:
-    below = [other for other in below if other != row and not is_remark(other)]
+    # Where files were joined the header recurs, but seldom.
+    is_common = below.count(row) > len(below) / 5
+    below = [other for other in below if (is_common or other != row) and not is_remark(other)]
     if not below or _counts_evenly(row):
         return not below and all(map(is_number, row))
+
+    def vote(position: int) -> str:
+        return _vote(row[position], [other[position] for other in below if position < len(other)])
+
     named = [position for position, cell in enumerate(row) if matching([cell], target)]
-    judged = {*range(min(len(row), _JUDGED_COLUMNS)), len(row) - 1, *named[:_JUDGED_COLUMNS]}
-    votes = {
-        position: _vote(row[position], [o[position] for o in below if position < len(o)])
-        for position in judged
-    }
-    tally = Counter(votes.values())
-    if tally["name"] or (named and all(votes[position] == "unusual" for position in named)):
+    if named and all(vote(position) != "usual" for position in named[:_JUDGED_COLUMNS]):
         return False
+    tally = Counter[str]()
+    for position in {*range(min(len(row), _JUDGED_COLUMNS)), len(row) - 1}:
+        tally[vote(position)] += 1
+        if tally["name"]:
+            return False
     return tally["usual"] > tally["unusual"]
 
 
@@ -98,7 +106,7 @@ def _vote(cell: str, below: list[str]) -> str:
         return "unclear"
     numbers = max((parse_numbers(cells, mark) for mark in ("point", "comma")), key=pd.Series.count)
     is_quantity = (numbers.notna() | cells.str.fullmatch(DATE)).to_numpy(dtype=bool)
-    if is_quantity[1:].mean() > 0.5:
+    if is_quantity[1:].mean() >= MOSTLY:
         if not is_quantity[0]:
             return "usual" if cell in below else "name"
         low, high = numbers[1:].min(), numbers[1:].max()

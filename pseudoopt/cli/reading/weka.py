@@ -17,6 +17,7 @@ _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)\s*(.*)", re.IGNOREC
 _BEFORE_COMMENT = re.compile(rf"(?:{_QUOTED}|[^%])*+")
 _CELL = re.compile(rf"(?:{_QUOTED}|[^\s,])++")
 _ROW_WEIGHT = re.compile(r"(?<=[^,\s])\s*,?\s*\{\s*([-+.\deE]+)\s*\}$")
+_WEIGHTS = "{weight}"
 _DATE_FIELDS = {"yyyy": "%Y", "yy": "%y", "MMMM": "%B", "MMM": "%b", "MM": "%m", "M": "%m"}
 _DATE_FIELDS |= {"dd": "%d", "d": "%d", "HH": "%H", "H": "%H", "hh": "%I", "h": "%I", "a": "%p"}
 _DATE_FIELDS |= {"mm": "%M", "ss": "%S", "SSS": "%f", "EEE": "%a", "EEEE": "%A"}
@@ -58,9 +59,9 @@ def read_arff(content: bytes, hints: Hints) -> Dataset:
         }
     )
     if weights:
-        note("The rows carry weights, which count only if you give --weights 'row weight'.")
-        frame["row weight"] = [weights.get(n, 1) for n in range(start, len(lines)) if lines[n]]
-    return Dataset(frame, [target], stored, pd.Index(names)[plain])
+        note("The rows were weighted by the numbers in braces at their ends.")
+        frame[_WEIGHTS] = [weights.get(n, 1) for n in range(start, len(lines)) if lines[n]]
+    return Dataset(frame, [target], stored, pd.Index(names)[plain], _WEIGHTS if weights else None)
 
 
 def _uncommented(line: str) -> str:
