@@ -72,6 +72,7 @@ def grow(rows, columns, k):
     X, y = synthetic(rows, columns)
     runs = [("correlation", np.asarray, rows // part) for part in (4, 2, 1)]
     runs += [("correlation", pd.DataFrame, rows)]
+    runs += [("auto", np.asarray, rows // 4)]
     runs += [("information", np.asarray, rows // part) for part in (2, 1)]
     records = []
     for recipe, container, n in runs:

@@ -76,6 +76,12 @@ def test_a_first_row_with_gaps_or_codes_is_data(select, plain):
     assert select(rows(table), "--json", target="3", k=1).report["rows"] == 120
 
 
+@pytest.mark.parametrize("cell", ["about 6", "６．０３"])
+def test_a_first_row_with_a_dirty_cell_is_data(select, wines, cell):
+    text = rows(wines).replace("6.03", cell, 1)
+    assert select(text, "--json", target="last").report["rows"] == 120
+
+
 @pytest.mark.parametrize("names", [[0, 1, 2], [2019, 2020, "y"], [400.5, 402.0, 407.5]])
 def test_numbers_can_be_names(select, plain, names):
     report = select(plain.set_axis(names, axis=1), "--json", target=str(names[2]), k=2).report

@@ -85,9 +85,10 @@ def _is_data(row: list[str], below: list[list[str]], target: str) -> bool:
     tally = Counter[str]()
     for position in {*range(min(len(row), _JUDGED_COLUMNS)), len(row) - 1}:
         tally[vote(position)] += 1
-        if tally["name"]:
+        if tally["name"] and named:
             return False
-    return tally["usual"] > tally["unusual"]
+    # A row that does not name the target is no use as a header, so one dirty cell is forgiven.
+    return tally["usual"] > tally["unusual"] + 2 * tally["name"]
 
 
 def _counts_evenly(row: list[str]) -> bool:
@@ -104,6 +105,7 @@ def _vote(cell: str, below: list[str]) -> str:
     cells = pd.Series([cell, *(other for other in below if not is_gap(other))], dtype="string")
     if is_gap(cell) or len(cells) == 1:
         return "unclear"
+    cells = cells.str.normalize("NFKC")
     numbers = max((parse_numbers(cells, mark) for mark in ("point", "comma")), key=pd.Series.count)
     is_quantity = (numbers.notna() | cells.str.fullmatch(DATE)).to_numpy(dtype=bool)
     if is_quantity[1:].mean() >= MOSTLY:
