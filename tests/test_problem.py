@@ -1,4 +1,4 @@
-"""The front door: errors, limits, parameters, copies, and awkward models."""
+"""Problem itself: errors, limits, parameters, copies, and awkward models."""
 
 import copy
 import dataclasses
@@ -36,7 +36,7 @@ def sharpe(seed=0, size=30):
         ({"max_iters": -1}, "max_iters"),
         ({"gp": True}, "gp=True"),
         ({"solver": "ABACUS"}, "ABACUS"),
-        ({"solver": "OSQP"}, "OSQP cannot solve"),
+        ({"solver": "SCIPY"}, "SCIPY cannot solve"),
     ],
 )
 def test_a_bad_option_is_named_and_leaves_the_problem_usable(options, culprit):

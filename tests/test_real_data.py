@@ -40,7 +40,7 @@ def test_the_best_sharpe_ratio_is_proved(data_dir, number, scale, cap):
     problem = po.Problem(po.Maximize(sharpe), [po.sum(w) == 1, *([w <= cap] if cap else [])])
     assert problem.solve() == pytest.approx(expected, rel=1e-8, abs=0)
     assert problem.status == "optimal"
-    assert problem.result.method.startswith("gda-spectral")
+    assert problem.result.method.startswith(("gda-spectral", "tangency"))
     assert expected * (1 - 1e-8) <= problem.result.bound <= expected * (1 + 1e-6)
 
 

@@ -31,7 +31,7 @@ def curved_blocks(graph: Graph, form: Form, is_boxed: bool = False) -> list[Curv
     if whole is not None:
         return [whole]
     if form.size == 1:
-        # An ellipsoid that bounds cut has no fast projection, so a large one is not worth finding.
+        # An ellipsoid that other limits cut has no fast projection, so a large one is not sought.
         is_in_vain = is_boxed and graph.unknowns.size > _MAX_BOXED_ELLIPSOID_SIZE
         single = _cone(graph, form) or (None if is_in_vain else _ellipsoid(graph, form))
         return single and [single]
@@ -157,5 +157,7 @@ def _ellipsoid(graph: Graph, form: Form) -> Curved | None:
         return None
     reach = np.sqrt(level * (vectors**2 @ (1 / values)))
     is_round = not (matrix - matrix[0, 0] * np.eye(len(matrix))).any()
-    shape = EuclideanBall(center, reach[0]) if is_round else Ellipsoid(matrix, center, level)
+    shape = (
+        EuclideanBall(center, reach[0]) if is_round else Ellipsoid(values, center, level, vectors)
+    )
     return Curved(whole.columns, shape, center - reach, center + reach)

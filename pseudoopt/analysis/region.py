@@ -135,7 +135,7 @@ class Region:
         form = condition.form
         explicit = expanded(form) if form.is_affine else None
         if explicit is None:
-            is_boxed = bool((np.isfinite(self.lower) | np.isfinite(self.upper)).all())
+            is_boxed = bool(np.isfinite(_within_curved_sets(self._box(), self.pieces)).any(0).all())
             curved = None if form.is_affine else curved_blocks(self.graph, form, is_boxed)
             self.pieces.append(Piece(condition, requirement, None, curved))
             return
@@ -148,12 +148,15 @@ class Region:
             kept = explicit.take(rows)
             self.pieces.append(Piece(Condition(kept, condition.equality), requirement, kept))
 
+    def _box(self) -> Interval:
+        return Interval(self.lower, self.upper)
+
     def facts(self, thorough: bool = False) -> Facts:
         """`thorough` facts solve for the signs that cheaper means leave open."""
         if thorough not in self._facts:
             pieces, lower, upper = list(self.pieces), self.lower, self.upper
             if not self._is_final or any(piece.curved for piece in pieces):
-                lower, upper = _within_curved_sets(Interval(lower, upper), pieces)
+                lower, upper = _within_curved_sets(self._box(), pieces)
             built: list[Polyhedron] = []
 
             def polyhedron() -> Polyhedron:

@@ -107,7 +107,7 @@ class MatrixProduct(Linear):
         return self._times(self.matrix, x)
 
     def pull_back(self, adjoint: Array, memo: Any, x: Array) -> tuple[Any, ...]:
-        return (self._times(self._transposed, adjoint),)
+        return (self._times(self._transposed, np.ravel(adjoint)),)  # one row gives a plain number
 
     def jacobians(self, memo: Any, x: Array) -> tuple[Matrix, ...]:
         return (self.matrix,) if self.count == 1 else super().jacobians(memo, x)

@@ -11,9 +11,11 @@ from pseudoopt import tolerances
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
 from pseudoopt.checker.minorant import Minorant, minorant
+from pseudoopt.checker.sublevel import sublevel_box
 from pseudoopt.checker.witnesses import Claim, DualPoint, program_for
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.forms.intervals import Interval
 
 
 class Least(NamedTuple):
@@ -33,14 +35,18 @@ class Least(NamedTuple):
 
 
 def least(
-    program: ConvexProgram, multipliers: Multipliers, sizes: Array, scale: float = 0.0
+    program: ConvexProgram,
+    multipliers: Multipliers,
+    sizes: Array,
+    scale: float = 0.0,
+    box: Interval | None = None,
 ) -> Least:
     """Each entry of the slope is paid for over the proved box, or else shown to be rounding.
 
     `sizes` is how large the unknowns are, and `scale` a size of the values that are at stake.
     """
     plane = minorant(program, multipliers)
-    slope, terms, (lo, hi) = plane.slope, plane.slope_terms, program.box
+    slope, terms, (lo, hi) = plane.slope, plane.slope_terms, box or program.box
     error = tolerances.ROUNDING * terms
     ends = np.where(slope > 0, lo, hi)
     paid = np.where(slope != 0, slope * ends, 0.0)
@@ -109,14 +115,30 @@ def dual_bound(instance: Instance, witness: DualPoint, x: Array | None) -> Bound
         return NO_BOUND
     sizes = instance.sizes if x is None else instance.typical(x)
     if claim is Claim.CORE:
-        found = least(program, multipliers, sizes)
         is_normal = np.array_equal(multipliers.weights, [1.0])
-        return Bound(found.certain() - _shift_error(instance, found)) if is_normal else NO_BOUND
+        return _core_bound(instance, program, multipliers, sizes, x) if is_normal else NO_BOUND
     if claim is Claim.SUBLEVEL:
         found = least(program, multipliers, sizes)
         return Bound(level) if found.certain() > _shift_error(instance, found) else NO_BOUND
     level = multipliers.level if claim is Claim.RATIO else level
     return _ratio_bound(instance, program, multipliers, level, x)
+
+
+def _core_bound(
+    instance: Instance,
+    program: ConvexProgram,
+    multipliers: Multipliers,
+    sizes: Array,
+    x: Array | None,
+) -> Bound:
+    plane, ceiling, box = minorant(program, multipliers), math.inf, None
+    is_unpaid = np.isinf(np.where(plane.slope > 0, *program.box)) & (plane.slope != 0)
+    if x is not None and is_unpaid.any():
+        # Only the points below some value need a bound, and they may lie in a finite box.
+        ceiling = instance.at(x).scalar(instance.goal.core)
+        box = sublevel_box(instance, program, ceiling)
+    found = least(program, multipliers, sizes, box=box)
+    return Bound(min(found.certain() - _shift_error(instance, found), ceiling))
 
 
 def _ratio_bound(

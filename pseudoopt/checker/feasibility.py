@@ -13,7 +13,7 @@ from pseudoopt import tolerances
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Requirement
-from pseudoopt.arrays import Array, largest
+from pseudoopt.arrays import EPS, Array, largest
 from pseudoopt.compiler.convex import Condition
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form, nodes_of
@@ -111,8 +111,14 @@ def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:
         rounding = tolerances.ROUNDING * here.magnitude(divisor)
         if instance.coordinates is not None:
             rounding = rounding + tolerances.SHIFT_ROUNDING * here.spread(divisor, instance.grain)
-        if (tolerances.BLUR * np.abs(here.value(divisor)) < rounding).any():
-            return True
+        size = np.abs(here.value(divisor))
+        if (is_lost := tolerances.BLUR * size < rounding).any():
+            # Rounding is overstated at each level of a nest, so a sum must really cancel too.
+            terms = here.magnitude(divisor, as_excuse=True) + here.spread(
+                divisor, instance.grain / EPS
+            )
+            if (is_lost & (terms > _NEAR * size)).any():
+                return True
     return False
 
 

@@ -150,7 +150,7 @@ _LATEST: ContextVar[weakref.ref[Minorant] | None] = ContextVar("minorant", defau
 def minorant(program: ConvexProgram, multipliers: Multipliers) -> Minorant:
     """The same, with no new sweep if a route that is polishing them still holds the last one."""
     reference = _LATEST.get()
-    latest = reference and reference()
+    latest = reference() if reference else None
     if latest is None or latest.program is not program or latest.multipliers is not multipliers:
         _LATEST.set(weakref.ref(latest := Minorant(program, multipliers)))
     return latest

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def has_large_offsets(forms: Sequence[Form], bounds: Interval) -> bool:
     inner = [arg for node in nodes_of(forms) for arg in node.args]
     for offset in (*(form.offset for form in (*forms, *inner)), *bounds):
         sizes = abs(offset)
-        is_large = (sizes > _LARGE_OFFSET) & (sizes < np.inf)
+        is_large: Any = (sizes > _LARGE_OFFSET) & (sizes < np.inf)
         if is_large if isinstance(offset, float) else is_large.any():
             return True
     return False

@@ -44,7 +44,7 @@ class Snapshot:
         return float(self.value(form)[0])
 
     def _combine(self, form: Form) -> Array:
-        total = form.offset if form.terms else form.offsets()
+        total: Any = form.offset if form.terms else form.offsets()
         for node, coefficient in form.terms.items():
             total = total + coefficient.apply(self._values[node])
         return total
@@ -71,7 +71,7 @@ class Snapshot:
         self, form: Form, sizes: dict[Node, Array], with_values: bool, is_capped: bool
     ) -> Array:
         def combined(part: Form) -> Array:
-            total = abs(part.offset) if with_values else 0.0
+            total: Any = abs(part.offset) if with_values else 0.0
             for node, coefficient in part.terms.items():
                 total = total + coefficient.absolute().apply(sizes[node])
             return total if part.terms else filled(total, part.size)

@@ -72,6 +72,10 @@ class Translation:
         if depth is None and program.denominator is None:
             objective, squares = _without_squares(objective)
         forms = [objective, *program.forms()[1:], *(node.args[0] for node in squares)]
+        # To minimise a norm is to minimise its square, which is quicker and more accurate.
+        self._norm = _lone_norm(program.denominator) if program.level_sign < 0 else None
+        if self._norm is not None:
+            forms[1] = self._norm[0].args[0]
         self._define_nodes(forms)
         self._conditions = [
             (cones.zero if equality else cones.nonnegative)(-self._rows(form))
@@ -88,7 +92,7 @@ class Translation:
                 cones.nonnegative(worst + depth)
             cost = worst
         for node, weights in squares.items():
-            self._add_square(node, weights)
+            self._add_square(node.atom, self._rows(node.args[0]), weights)
         if program.denominator is not None:
             cost, lower, upper = self._homogenised(cost, program.denominator, lower, upper)
         self.cone_program = self._laid_out(cost, lower, upper)
@@ -177,15 +181,11 @@ class Translation:
             unit = np.maximum(unit, np.nan_to_num(here, posinf=0.0))
         return np.where(unit > 0, unit, 1.0)
 
-    def _add_square(self, node: Node, weights: Array) -> None:
+    def _add_square(self, atom: Any, inner: Rows, weights: Array) -> None:
         """A quadratic term of the objective stays one, which is quicker and more accurate."""
-        inner = self._rows(node.args[0])
-        if not np.array_equal(inner.row, np.arange(inner.size)) or inner.offset.any():
-            copy = self._cones.variables(inner.typical())
-            self._cones.zero(copy - inner)
-            inner = copy
-        if isinstance(node.atom, Quadratic):
-            matrix = scipy.sparse.coo_array(2 * weights[0] * node.atom.matrix)
+        inner = self._cones.as_variables(inner)
+        if isinstance(atom, Quadratic):
+            matrix = scipy.sparse.coo_array(2 * weights[0] * atom.matrix)
             row, column, weight = matrix.row, matrix.col, matrix.data
         else:
             row = column = np.arange(inner.size)
@@ -200,29 +200,36 @@ class Translation:
         for side, sign in ((lower, 1.0), (upper, -1.0)):
             if (at := np.flatnonzero((side != 0) & np.isfinite(side))).size:
                 cones.nonnegative(Rows(np.arange(at.size), at, np.ones(at.size), -side[at]) * sign)
-        self._scale_column = cones.variables(np.ones(1)).column[0]
+        scale = cones.variables(np.ones(1))
+        self._scale_column = scale.column[0]
 
         def lifted(rows: Rows) -> Rows:
             at = np.flatnonzero(rows.offset)
-            scale = Rows(at, np.full(at.size, self._scale_column), rows.offset[at], -rows.offset)
-            return rows + scale
+            columns = np.full(at.size, self._scale_column)
+            return rows + Rows(at, columns, rows.offset[at], -rows.offset)
 
         for block in cones.blocks:
             block.rows = lifted(block.rows)
-        cost, bottom = lifted(cost), lifted(self._rows(denominator))
+        cost = lifted(cost)
+        bottom = lifted(self._rows(denominator if self._norm is None else self._norm[0].args[0]))
         is_used = any(
             (rows.column == self._scale_column).any()
             for rows in (cost, bottom, *(b.rows for b in cones.blocks))
         )
         if not is_used:  # the model is a cone, where any t will do but zero
-            cones.zero(Rows(*np.array([[0], [self._scale_column]]), np.ones(1), -np.ones(1)))
+            cones.zero(scale - 1.0)
         fixed = denominator
         if self._program.level_sign < 0:
             # A convex denominator goes into the objective, where a solver handles kinks best.
             cost, bottom, fixed = bottom, -cost, -self._program.objective
+        if self._norm is not None:
+            self._add_square(None, cost, np.ones(1))
+            cost = Rows.constant(0.0, 1)
         size_there = self._typical.scalar(fixed)
-        room = bottom - (size_there if 0 < size_there < np.inf else bottom.typical()[0])
-        self._level = (cones.zero if denominator.is_affine else cones.nonnegative)(room)
+        self._fixed = size_there if 0 < size_there < np.inf else bottom.typical()[0]
+        self._level = (cones.zero if denominator.is_affine else cones.nonnegative)(
+            bottom - self._fixed
+        )
         floors = np.concatenate(
             [np.where(lower >= 0, 0.0, -np.inf), np.full(cones.width - size, -np.inf)]
         )
@@ -285,7 +292,10 @@ class Translation:
         if self._level is not None:
             level = self._level.dual(dual)[0]
             if self._program.level_sign < 0:  # that is the numerator's weight, which is to be 1
-                dual, level = dual / level, -1 / level
+                own = 1.0  # the denominator's. By Euler's theorem a square's is twice the norm.
+                if self._norm is not None:
+                    own = np.sqrt(2 * level * self._fixed) / self._norm[1]
+                dual, level = dual / level, -own / level
         supports = supports_at(self._program, x)
         for node, rows, reader in self._readers:
             supports[node] = self._with_slopes(node, supports[node], rows, reader(dual))
@@ -349,6 +359,15 @@ def _without_squares(objective: Form) -> tuple[Form, dict[Node, Array]]:
     return objective.only(
         [n for n in objective.terms if n not in squares], objective.offset
     ), squares
+
+
+def _lone_norm(form: Form | None) -> tuple[Node, float] | None:
+    """The node and its weight, if the form is a multiple of one Euclidean norm."""
+    if form is None or len(form.terms) != 1 or form.has_offset():
+        return None
+    ((node, coefficient),) = form.terms.items()
+    is_norm = isinstance(node.atom, PNorm) and node.atom.p == 2 and node.size == 1
+    return (node, float(coefficient.entries()[2].sum())) if is_norm else None
 
 
 def _counted(blocks: list[Block]) -> Cones:

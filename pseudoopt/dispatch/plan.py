@@ -141,6 +141,8 @@ def _automatic(search: Search) -> list[Stage]:
         return _conic(instance, "you named a solver")
     if not can_descend:
         return _for_kinks(instance)
+    if instance.is_linear and not _is_simple_and_bounded(instance):
+        return _conic(instance, "it is a linear program in all but name")
     if _has_many_tips(instance):
         return _conic(instance, "the objective is a sum of norms, which tend to end at their tips")
     if instance.fast_set is None and instance.size >= _PRICED_FROM and can_price(instance):
@@ -151,13 +153,17 @@ def _automatic(search: Search) -> list[Stage]:
         ]
     if instance.fast_set is None:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
-    if instance.is_linear and not (instance.fast_set.is_closed_form and instance.is_bounded):
-        return _conic(instance, "it is a linear program in all but name")
     if tangency(instance) is not None:
         reason = "the ratio is a gain over the root of a dense quadratic, on a budget"
         direct = Stage("one quadratic program, by pivoting", solve_tangency, reason=reason)
         return [direct, _descent(instance)._replace(reason=""), *_conic(instance, "")]
     return [_descent(instance), *_conic(instance, "")]
+
+
+def _is_simple_and_bounded(instance: Instance) -> bool:
+    if instance.region.polyhedron().has_overlapping_rows():  # which is quicker to tell
+        return False
+    return bool(instance.fast_set and instance.fast_set.is_closed_form and instance.is_bounded)
 
 
 def _for_kinks(instance: Instance) -> list[Stage]:

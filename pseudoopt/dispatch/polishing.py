@@ -6,24 +6,25 @@ by as little as it can and in proportion to its room. It never needs a feasible 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse.linalg
 
-from pseudoopt.arrays import EPS, Array, filled, largest, product
+from pseudoopt.arrays import EPS, Array, Matrix, filled, largest, product
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.budget import Budget
 from pseudoopt.checker.minorant import Minorant, Plane, minorant
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers, Support
 from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.dispatch.gram import MAX_DENSE_SIZE, Solver, dense_solver, gram_solver
 from pseudoopt.forms.form import Form, Node
 
 _MAX_STEPS, _STEPS_BEFORE_FLATTENING = 8, 3
-_FACTORISED_FIRST, _MAX_FACTORISED = 600, 3000  # columns
+_FACTORISED_FIRST, _ITERATED_FROM = 200, 600  # columns
+_PRECONDITIONED_STEPS, _SHORT_ROW = 40, 8
 _NUMBERS_AT_ONCE = 4_000_000
 _VANISHED = 1e-6  # a number that one step shrinks to this share was meant to be zero
 
@@ -178,6 +179,19 @@ class _Step:
             )
         return (stiffness * move).reshape(slopes.size, -1)
 
+    def _with_bends(self, own: Plane, moves: list[Array], parts: list[Any]) -> list[Array]:
+        """`parts`, plus the change in a node's weighted slopes as its arguments move."""
+        node = own.node
+        if own.is_kink.any():
+            parts = [parts[0] + self._kink_changes(own, moves[0]), *parts[1:]]
+        if not own.is_tangent.any() or node.atom.smoothness is Smoothness.KINKED:
+            return parts
+        weights = self._plane.weights[node] * own.is_tangent
+        weights = weights[0] if node.size == 1 and node.atom.is_rowwise else weights
+        bends = node.atom.hessian_product(weights, own.memo, own.at, moves)
+        finite = (np.nan_to_num(bend, posinf=0.0, neginf=0.0) for bend in bends)
+        return [part + bend for part, bend in zip(parts, finite, strict=True)]
+
     def times(self, directions: Array) -> Array:
         plane, count = self._plane, directions.shape[1]
         moves, of_arguments = self._forward(directions)
@@ -201,28 +215,24 @@ class _Step:
                 parts = [(s[..., None] * change[:, None]).reshape(-1, count) for s in own.slopes]
             else:
                 parts = [slope.T @ change for slope in own.slopes]
-            if own.is_kink.any():
-                parts[0] = parts[0] + self._kink_changes(own, of_arguments[node][0])
-            if own.is_tangent.any() and node.atom.smoothness is not Smoothness.KINKED:
-                weights = plane.weights[node] * own.is_tangent
-                weights = weights[0] if node.size == 1 and node.atom.is_rowwise else weights
-                bends = node.atom.hessian_product(weights, own.memo, own.at, of_arguments[node])
-                parts = [
-                    p + np.nan_to_num(b, posinf=0.0, neginf=0.0)
-                    for p, b in zip(parts, bends, strict=True)
-                ]
+            parts = self._with_bends(own, of_arguments[node], parts)
             for arg, part in zip(node.args, parts, strict=True):
                 push(arg, part)
         unknowns = plane.program.graph.unknowns
         return changes[unknowns][self._columns] if unknowns in changes else 0 * directions
 
-    def solver(self, budget: Budget) -> Callable[[Array], Array]:
-        size, factorised = self._columns.size, list[Callable[[Array], Array]]()
+    def solver(self, budget: Budget) -> Solver:
+        size, factorised = self._columns.size, list[Solver]()
+        root = self._sparse_root() if size > _FACTORISED_FIRST else None
+        nearly = None if root is None else gram_solver(root)
 
         def solve(target: Array) -> Array:
-            if size > _FACTORISED_FIRST and not factorised:
-                move, has_converged = self._by_conjugate_gradients(target, budget)
-                if has_converged or size > _MAX_FACTORISED:
+            if not factorised and (nearly or size > _ITERATED_FROM):
+                limit = _PRECONDITIONED_STEPS if nearly else size // 4
+                move, has_converged = self._by_conjugate_gradients(
+                    target, nearly, limit if size <= MAX_DENSE_SIZE else 1000, budget
+                )
+                if has_converged or size > MAX_DENSE_SIZE:
                     return move
             if not factorised:
                 factorised.append(self._factorised(budget))
@@ -230,7 +240,7 @@ class _Step:
 
         return solve
 
-    def _factorised(self, budget: Budget) -> Callable[[Array], Array]:
+    def _factorised(self, budget: Budget) -> Solver:
         size, parts = self._columns.size, []
         numbers = self._sizes.size + sum(
             arg.size for node in self._plane.program.nodes for arg in node.args
@@ -240,18 +250,53 @@ class _Step:
             budget.check_time()
             parts.append(self.times(np.eye(size, min(chunk, size - first), -first)))
         matrix = np.nan_to_num(np.hstack(parts), posinf=0.0, neginf=0.0)
-        diagonal = matrix.diagonal()
-        scale = np.where(diagonal > 1e-290, 1 / np.sqrt(np.abs(diagonal)), 0.0)
-        matrix = (matrix + matrix.T) / 2 * scale * scale[:, None]
-        for shift in (1e-13, 1e-10, 1e-6):
-            factor, failed = scipy.linalg.lapack.dpotrf(matrix + shift * np.eye(size), lower=True)
-            if not failed:
-                return lambda b: (
-                    scale * scipy.linalg.lapack.dpotrs(factor, scale * b, lower=True)[0]
-                )
-        return lambda b: b * np.nan
+        return dense_solver(matrix) or (lambda target: target * np.nan)
 
-    def _by_conjugate_gradients(self, target: Array, budget: Budget) -> tuple[Array, bool]:
+    def _sparse_root(self) -> Matrix | None:
+        """A sparse R whose RᵀR differs from the map only in the nodes with long rows."""
+        program, csr = self._plane.program, scipy.sparse.csr_array
+        data = [getattr(node.atom, "matrix", None) for node in program.nodes]
+        if sum(m.size for m in data if isinstance(m, np.ndarray)) > 100 * self._columns.size:
+            return None
+        unknowns = program.graph.unknowns
+        moves = {unknowns: scipy.sparse.eye_array(unknowns.size, format="csc")[:, self._columns]}
+
+        def moved(form: Form) -> Matrix:
+            parts = [csr(c.matrix(node.size)) @ moves[node] for node, c in form.terms.items()]
+            return sum(parts[1:], parts[0]) if parts else csr((form.size, self._columns.size))
+
+        roots = []
+        for node in program.nodes:
+            inner = scipy.sparse.vstack([moved(arg) for arg in node.args], format="csr")
+            if node.atom.is_linear:
+                moves[node] = csr(self._jacobians[node]) @ inner
+                continue
+            own = self._plane.planes[node]
+            slopes = [_by_rows(s[:, None]) if node.atom.is_rowwise else csr(s) for s in own.slopes]
+            moves[node] = scipy.sparse.hstack(slopes, format="csr") @ inner
+            roots.append(self._root_of_bends(own) @ inner)
+        for form, room in zip(self._forms, self._rooms, strict=True):
+            if room.any():
+                roots.append(moved(form) * (self._ease**0.5 * room)[:, None])
+        return scipy.sparse.vstack(roots, format="csr") if roots else None
+
+    def _root_of_bends(self, own: Plane) -> Matrix:
+        """Exact for one argument in short rows. For the rest, a diagonal of the right size."""
+        node, width = own.node, own.node.args[0].size // own.node.size
+        if node.atom.is_rowwise and len(node.args) == 1 and width <= _SHORT_ROW:
+            probe = np.tile(np.eye(width), (node.size, 1))
+            (bends,) = self._with_bends(own, [probe], [0 * probe])
+            values, axes = np.linalg.eigh(np.nan_to_num(bends).reshape(-1, width, width))
+            return _by_rows(np.sqrt(np.maximum(values, 0.0))[..., None] * axes.mT)
+        random = np.random.default_rng(0)
+        probes = [random.choice([-1.0, 1.0], (arg.size, 4)) for arg in node.args]
+        bends = np.vstack(self._with_bends(own, probes, [0 * probe for probe in probes]))
+        return scipy.sparse.diags_array(np.mean(bends**2, axis=1) ** 0.25)
+
+    def _by_conjugate_gradients(
+        self, target: Array, nearly: Solver | None, limit: int, budget: Budget
+    ) -> tuple[Array, bool]:
+        """`nearly` is a rough inverse of the map."""
         size, sizes = target.size, self._sizes[self._columns]
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (size, 4))
         norms = np.linalg.norm(self.times(signs * sizes[:, None]), axis=1) / sizes
@@ -261,9 +306,15 @@ class _Step:
             budget.check_time()
             return scale * self.times((scale * v.ravel())[:, None])[:, 0] + 1e-14 * v.ravel()
 
-        operator = scipy.sparse.linalg.LinearOperator((size, size), times, dtype=float)
-        limit = size // 4 if size <= _MAX_FACTORISED else 1000
-        move, failed = scipy.sparse.linalg.cg(operator, scale * target, rtol=1e-7, maxiter=limit)
+        def guess(v: Array) -> Array:
+            return np.sqrt(norms) * nearly(np.sqrt(norms) * v.ravel()) if nearly else v
+
+        operator, inverse = (
+            scipy.sparse.linalg.LinearOperator((size, size), f, dtype=float) for f in (times, guess)
+        )
+        move, failed = scipy.sparse.linalg.cg(
+            operator, scale * target, rtol=1e-7, maxiter=limit, M=inverse
+        )
         return scale * move, not failed
 
     def taken(self, move: Array) -> Multipliers:
@@ -306,3 +357,9 @@ def _plus(old: Array, change: Array) -> Array:
 def _moved(form: Form, moves: dict[Node, Array], count: int) -> Array:
     parts = [coefficient.apply(moves[node]) for node, coefficient in form.terms.items()]
     return sum(parts[1:], parts[0]) if parts else np.zeros((form.size, count))
+
+
+def _by_rows(blocks: Array) -> Matrix:
+    """The block-diagonal matrix of a stack of blocks."""
+    places = np.arange(len(blocks) + 1)
+    return scipy.sparse.bsr_array((np.ascontiguousarray(blocks), places[:-1], places)).tocsr()

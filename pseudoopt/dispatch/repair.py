@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.sparse
 import scipy.sparse.linalg
 
 from pseudoopt.analysis.instance import Instance
-from pseudoopt.arrays import EPS, Array, dense, is_sparse
+from pseudoopt.arrays import EPS, Array, Matrix, dense
 from pseudoopt.compiler.convex import Condition
 from pseudoopt.compiler.snapshot import Snapshot
+from pseudoopt.dispatch.gram import gram_solver
 from pseudoopt.forms.form import Form, expanded
 
 _MAX_STEPS = 8
-_MAX_DENSE_ENTRIES = 300_000
+_MAX_SVD_OPERATIONS = 1_000_000
 
 
 def snapped(instance: Instance, x: Array, share: float = 1e-9) -> Array:
@@ -63,9 +63,19 @@ def least_move(matrix: Array, target: Array, sizes: Array) -> Array:
         return move
     norms[norms == 0] = np.inf
     scaled = scaled * (1 / norms)[:, None]
-    if not is_sparse(scaled) or scaled.shape[0] * free.size <= _MAX_DENSE_ENTRIES:
-        move[free] = np.linalg.lstsq(dense(scaled), target / norms, rcond=1e-11)[0]
-    else:
-        precision = {"atol": 1e-12, "btol": 1e-12, "maxiter": 300}
-        move[free] = scipy.sparse.linalg.lsmr(scaled.tocsr(), target / norms, **precision)[0]
+    move[free] = _least_squares(scaled, target / norms)
     return sizes * move
+
+
+def _least_squares(matrix: Matrix, target: Array) -> Array:
+    height, width = matrix.shape
+    if height * width * min(height, width) <= _MAX_SVD_OPERATIONS:
+        return np.linalg.lstsq(dense(matrix), target, rcond=1e-11)[0]
+    is_wide, move = height <= width, np.zeros(width)
+    if (solve := gram_solver(matrix.T if is_wide else matrix)) is None:
+        precision = {"atol": 1e-12, "btol": 1e-12, "maxiter": 300}
+        return scipy.sparse.linalg.lsmr(matrix, target, **precision)[0]
+    for _ in range(3):  # the normal equations lose digits, which refinement wins back
+        left = target - matrix @ move
+        move += solve(left) @ matrix if is_wide else solve(left @ matrix)
+    return move

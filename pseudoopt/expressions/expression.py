@@ -58,7 +58,7 @@ class Expression:
     __array_priority__ = 100
     __hash__ = object.__hash__
 
-    # The analyser sits above this layer, so the package's front door supplies it.
+    # The analyser sits above this layer, so the package's __init__ supplies it.
     tagger: ClassVar[Callable[[Expression], frozenset[str]]]
 
     @property

@@ -108,6 +108,21 @@ class ConeBuilder:
         self.width += units.size
         return Rows(index, self.width - units.size + index, units, np.zeros(units.size))
 
+    def as_variables(self, rows: Rows) -> Rows:
+        """Equal rows, each a multiple of one variable. Those that are not get a new one."""
+        is_copied = (np.bincount(rows.row, minlength=rows.size) != 1) | (rows.offset != 0)
+        column, weight = np.zeros(rows.size, dtype=int), np.zeros(rows.size)
+        column[rows.row], weight[rows.row] = rows.column, rows.weight
+        if is_copied.any():
+            at, place = is_copied[rows.row], np.cumsum(is_copied) - 1
+            part = Rows(
+                place[rows.row[at]], rows.column[at], rows.weight[at], rows.offset[is_copied]
+            )
+            copy = self.variables(part.typical())
+            self.zero(copy - part)
+            column[is_copied], weight[is_copied] = copy.column, copy.weight
+        return Rows(np.arange(rows.size), column, weight, np.zeros(rows.size))
+
     def zero(self, rows: Rows) -> Block:
         return self._add(Cone.ZERO, rows, 1 / rows.typical())
 

@@ -180,6 +180,13 @@ class LinearMap:
             least = np.bincount(row, _lowest(data, lo[column], hi[column]), self.rows)
             most = -np.bincount(row, _lowest(-data, lo[column], hi[column]), self.rows)
             return Interval(least, most)
+        if weights.size > _ALWAYS_DENSE and lo.max() < np.inf and hi.min() > -np.inf:
+            ends = np.column_stack([lo, hi])
+            is_open = np.isinf(ends)
+            table = np.hstack([np.where(is_open, 0.0, ends), is_open])
+            rising, falling = np.maximum(weights, 0.0) @ table, np.minimum(weights, 0.0) @ table
+            sums, is_endless = rising[:, :2] + falling[:, 1::-1], rising[:, 2:] > falling[:, :1:-1]
+            return Interval(*np.where(is_endless, [-np.inf, np.inf], sums).T)
         return Interval(_lowest(weights, lo, hi).sum(1), -_lowest(-weights, lo, hi).sum(1))
 
     def fingerprint(self) -> Hashable:

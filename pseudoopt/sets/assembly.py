@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from pseudoopt.arrays import Array, dense
 from pseudoopt.errors import InnerSolverError
@@ -85,17 +87,15 @@ def _components(polyhedron: Polyhedron, curved: Sequence[Curved]) -> list[list[i
     total = count + len(curved)
     keeper = np.zeros(polyhedron.size, dtype=int)
     keeper[column] = user
-    links = np.unique((user * total + keeper[column])[user != keeper[column]])
-    if links.size == 0:
+    is_shared = user != keeper[column]
+    if not is_shared.any():
         return [[index] for index in range(total)]
-    if np.bincount(user).max() == np.unique(column).size and not curved:
+    if np.bincount(user).max() == np.count_nonzero(np.bincount(column)) and not curved:
         return [list(range(total))]  # one row touches all that the others do
-
-    import networkx
-
-    graph = networkx.empty_graph(total)
-    graph.add_edges_from(zip((links // total).tolist(), (links % total).tolist(), strict=True))
-    return [sorted(component) for component in networkx.connected_components(graph)]
+    links = np.ones(np.count_nonzero(is_shared)), (user[is_shared], keeper[column[is_shared]])
+    labels = connected_components(scipy.sparse.csr_array(links, (total, total)), directed=False)[1]
+    groups = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return [group.tolist() for group in groups]
 
 
 def _factors(

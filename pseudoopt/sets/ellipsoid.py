@@ -12,10 +12,12 @@ class Ellipsoid(ConvexSet):
 
     description = "an ellipsoid"
 
-    def __init__(self, matrix: Array, center: Array, level: float) -> None:
-        self.center = center
-        self._axes: Array | None
-        values, self._axes = (matrix, None) if matrix.ndim == 1 else scipy.linalg.eigh(matrix)
+    def __init__(
+        self, matrix: Array, center: Array, level: float, axes: Array | None = None
+    ) -> None:
+        """`axes` are the eigenvectors, if `matrix` holds only the eigenvalues."""
+        self.center, self._axes = center, axes
+        values, self._axes = (matrix, axes) if matrix.ndim == 1 else scipy.linalg.eigh(matrix)
         self._values = values / level
 
     def _along_axes(self, v: Array) -> Array:

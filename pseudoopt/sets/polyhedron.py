@@ -32,6 +32,9 @@ class Polyhedron:
         row, column = np.nonzero(self.rows)
         return row, column, self.rows[row, column]
 
+    def has_overlapping_rows(self) -> bool:
+        return bool((self.rows != 0).sum(axis=0).max() > 1)
+
     def part(self, rows: Array, columns: Array) -> Polyhedron:
         return Polyhedron(
             self.lower[columns],

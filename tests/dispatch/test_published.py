@@ -167,6 +167,7 @@ def test_sgda_is_seeded_and_its_noise_is_not_optimal():
     assert first.status == "user_limit" and first.value == pytest.approx(first.history.value.min())
     assert solved(B, batch_size=60).status == "optimal"
     assert solved(A @ np.ones(4)).status == "optimal"  # every batch has the same minimiser
+    assert solved(A @ np.ones(4), batch_size=1, max_iters=5000).value < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import numpy as np
 
 from pseudoopt.arrays import Array, largest
 from pseudoopt.backends.program import Ending
+from pseudoopt.checker.feasibility import CheckedPoint
 from pseudoopt.checker.tangents import is_convex_at
 from pseudoopt.checker.witnesses import Claim, Range, program_for
 from pseudoopt.compiler.convex import ConvexProgram
@@ -32,8 +33,13 @@ def iterate(search: Search) -> None:
     search.begin("dinkelbach")
     incumbent, start = search.incumbent, feasible_start(search)
     incumbent.offer(Range())
+
+    def near(point: CheckedPoint | None) -> Array:
+        is_near = point and largest(point.x / search.instance.typical(start)) < _FARTHEST
+        return point.x if point and is_near else start
+
     # A subproblem can be unbounded though the ratio is not, so each is solved in a box.
-    centre = start if incumbent.point is None else incumbent.point.x
+    centre = near(incumbent.point)
     reach, widening = 10.0, 0
     for _ in range(_MAX_ROUNDS):
         search.loop.check_limits()
@@ -45,7 +51,7 @@ def iterate(search: Search) -> None:
         if program is None or level is None or level <= incumbent.core_bound:
             return
         radius = reach * search.instance.typical(start)
-        attempt = _minimised(search, program.within(centre - radius, centre + radius), before.x)
+        attempt = _minimised(search, program.within(centre - radius, centre + radius), near(before))
         is_escaping = attempt.x is not None and largest((attempt.x - centre) / radius) > 0.999
         if attempt.x is not None:
             # The answer may lie on a pole, so stop short of it if need be.

@@ -27,7 +27,8 @@ _MAX_PIVOT_ROUNDS = 60
 
 
 class Tangency(NamedTuple):
-    quadratic: Quadratic
+    matrix: Array
+    cholesky: Array
     cost: Array
     budget_row: Array  # which is 1 on the feasible set
     is_signed: Array
@@ -57,7 +58,7 @@ def tangency(instance: Instance) -> Tangency | None:
         return None
     row = shape.row(0) / shape.limits[0]
     cost = dense(gain.terms[graph.unknowns].matrix(instance.size))[0] + gain.offset * row
-    return Tangency(square.atom, cost, row, region.lower == 0)
+    return Tangency(square.atom.matrix, square.atom.cholesky, cost, row, region.lower == 0)
 
 
 def solve_tangency(search: Search) -> None:
@@ -80,8 +81,8 @@ def solve_tangency(search: Search) -> None:
 
 def _minimised(problem: Tangency, budget: Budget) -> Array | None:
     """Block pivoting on which of the signed entries are zero (Júdice and Pires)."""
-    matrix, cost, is_signed = problem.quadratic.matrix, problem.cost, problem.is_signed
-    y = _solved(matrix, problem.quadratic.cholesky, -cost)
+    matrix, cost, is_signed = problem.matrix, problem.cost, problem.is_signed
+    y = _solved(matrix, problem.cholesky, -cost)
     is_free, fewest, patience = ~is_signed | (y > 0), np.inf, 3
     if is_free.all():
         return y
@@ -98,7 +99,7 @@ def _minimised(problem: Tangency, budget: Budget) -> Array | None:
         if not is_wrong.any():
             return y
         # Switching them all can cycle. Switching only the last cannot.
-        count = np.count_nonzero(is_wrong)
+        count = int(np.count_nonzero(is_wrong))
         patience, fewest = 3 if count < fewest else patience - 1, min(count, fewest)
         is_free[np.flatnonzero(is_wrong)[0 if patience > 0 else -1 :]] ^= True
     return None

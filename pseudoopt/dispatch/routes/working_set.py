@@ -53,12 +53,7 @@ def long_kinks(instance: Instance) -> list[Node]:
         is_known = isinstance(node.atom, Abs | Pos) or (
             isinstance(node.atom, SumLargest) and node.size == 1
         )
-        if not (
-            is_known
-            and node.args[0].is_affine
-            and node.consumers <= 1
-            and any(node in p.terms for p in parts)
-        ):
+        if not (is_known and node.args[0].is_affine and any(node in p.terms for p in parts)):
             return []
     is_long = sum(node.args[0].size for node in kinks) >= max(_LEAST_ROWS, 5 * instance.size)
     return kinks if is_long and instance.fast_set is not None else []
@@ -73,7 +68,7 @@ def solve_on_working_set(search: Search) -> None:
     search.begin("working-set")
     x = _smoothed_answer(search, whole, kinks)
     search.incumbent.offer_point(x)
-    free = np.count_nonzero((x > whole.bounds.lo) & (x < whole.bounds.hi))
+    free = int(np.count_nonzero((x > whole.bounds.lo) & (x < whole.bounds.hi)))
     sets = [_RowSet(instance, node, x, 3 * free + 30) for node in kinks]
     for _ in range(_MAX_ROUNDS):
         search.loop.check_limits()
