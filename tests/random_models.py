@@ -1,10 +1,12 @@
 """Random models in two variables, each judged against a dense grid.
 
-`python -m tests.random_models 5000` runs that many, and reports the share proved.
+`python -m tests.random_models 5000` runs that many, and reports the share proved. Add `--global` for
+`global_search=True`.
 """
 
+import argparse
 import collections
-import sys
+import time
 import types
 import warnings
 from functools import partial
@@ -222,12 +224,12 @@ def build(seed):
     return po.Problem(sense(objective), constraints), z, sign, lower, upper
 
 
-def judge(seed):
+def judge(seed, **options):
     """Solve one model, assert that what it claims is true, and return its status."""
     problem, z, sign, lower, upper = build(seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", po.NotProvedWarning)
-        problem.solve()
+        problem.solve(**options)
     problem.explain()
     result, (least, spread) = problem.result, grid_minimum(seed, lower, upper)
     margin = 1e-6 * abs(least) + 1e-8 * spread
@@ -246,8 +248,31 @@ def judge(seed):
     return result.status
 
 
-if __name__ == "__main__":
-    count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
-    statuses = collections.Counter(map(judge, range(first, first + count)))
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("count", type=int)
+    parser.add_argument("first", type=int, nargs="?", default=0)
+    parser.add_argument("--global", dest="is_global", action="store_true")
+    given = parser.parse_args()
+    options = {"global_search": True, "time_limit": 5} if given.is_global else {}
+    statuses, start = collections.Counter(), time.perf_counter()
+    for seed in range(given.first, given.first + given.count):
+        try:
+            status = judge(seed, **options)
+        except AssertionError as error:
+            status = "FALSE"
+            print(f"seed {seed} is FALSE: {error}", flush=True)
+        if given.is_global and status not in ("optimal", "infeasible", "unbounded", "unattained"):
+            print(f"seed {seed}: {status}", flush=True)
+        statuses[status] += 1
     for status, times in statuses.most_common():
-        print(f"{status:20}{times:6}{times / count:8.1%}")
+        print(f"{status:20}{times:6}{times / given.count:8.1%}")
+    answered = given.count - sum(statuses[name] for name in ("infeasible", "unbounded", "solver_error"))
+    proved = statuses["optimal"] + statuses["unattained"]
+    print(f"{proved} of the {answered} with an answer are proved ({proved / answered:.1%})")
+    print(f"{time.perf_counter() - start:.0f} s")
+    return statuses["FALSE"]
+
+
+if __name__ == "__main__":
+    raise SystemExit(main() > 0)
