@@ -267,7 +267,9 @@ def main():
         statuses[status] += 1
     for status, times in statuses.most_common():
         print(f"{status:20}{times:6}{times / given.count:8.1%}")
-    answered = given.count - sum(statuses[name] for name in ("infeasible", "unbounded", "solver_error"))
+    answered = given.count - sum(
+        statuses[name] for name in ("infeasible", "unbounded", "solver_error")
+    )
     proved = statuses["optimal"] + statuses["unattained"]
     print(f"{proved} of the {answered} with an answer are proved ({proved / answered:.1%})")
     print(f"{time.perf_counter() - start:.0f} s")

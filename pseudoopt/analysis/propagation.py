@@ -69,6 +69,8 @@ class Propagator:
                 others = terms[row] - np.abs(least)
                 is_zero = np.abs(raised) <= 2 * tolerances.CANCELLATION * terms[row]
                 raised[is_zero & (np.abs(least) <= 1e3 * others)] = 0.0
+                is_alone = np.bincount(row, least != 0, count)[row] == (least != 0)
+                raised[is_alone & (self._limits[row] == 0)] = 0.0
             raised /= self._sizes
             if has_open:
                 raised[np.bincount(row, is_open, count)[row] > is_open] = -np.inf

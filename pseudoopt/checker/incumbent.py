@@ -16,6 +16,7 @@ from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
 from pseudoopt.checker.cells import Cells
 from pseudoopt.checker.cover import Cover, Part
+from pseudoopt.checker.crossings import Crossing, falls_at
 from pseudoopt.checker.feasibility import CheckedPoint, Fit, checked_point, fit
 from pseudoopt.checker.outside_search import SearchBound, is_credible
 from pseudoopt.checker.stationarity import is_stationary
@@ -210,7 +211,7 @@ class Incumbent:
         conditions = [c for c in self.instance.programs.conditions if c.form.is_affine]
         return bool(fit(self.instance, x, conditions))
 
-    def offer(self, witness: Witness | Cover | Cells | SearchBound) -> bool:
+    def offer(self, witness: Witness | Cover | Cells | SearchBound | Crossing) -> bool:
         """Whether the witness proves anything."""
         instance, x = self.instance, None if self.point is None else self.point.x
         match witness:
@@ -257,6 +258,11 @@ class Incumbent:
             case Approach():
                 is_proved = paths.falls_without_end_at(instance, witness)
                 return is_proved and self._rule(Ruling.UNBOUNDED, Evidence.APPROACH)
+            case Crossing():
+                ends = np.array([witness.inside, witness.beyond])
+                whole = ends[:, :0] if self._integers is None else ends[:, self._integers]
+                is_proved = (whole == np.round(whole[0])).all() and falls_at(instance, witness)
+                return bool(is_proved) and self._rule(Ruling.UNBOUNDED, Evidence.APPROACH)
             case Stationary():
                 return self._test_stationarity(witness)
         return False

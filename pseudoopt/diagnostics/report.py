@@ -12,6 +12,8 @@ from pseudoopt.dispatch.driver import Solve
 from pseudoopt.dispatch.result import History, Result, Values
 from pseudoopt.dispatch.search import Search
 
+_SEARCHES = Evidence.COVER, Evidence.HIGHS, Evidence.SCIP
+
 
 def result_of(solve: Solve, may_search: bool = True) -> Result:
     """With `may_search`, an infeasible model's message names the constraints at fault."""
@@ -54,6 +56,14 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
     match found.status:
         case "infeasible" if incumbent.ruling is Ruling.UNDEFINED:
             return describe_undefined(search.instance)
+        case "infeasible" if (
+            incumbent.evidence in _SEARCHES
+            or (search.is_global
+            and not search.instance.region.is_plainly_empty
+            and incumbent.evidence is Evidence.RANGE)
+        ):
+            whole = " with its integers whole" * bool(search.integers.any())
+            return f"The search rules out every point that meets the constraints{whole}."
         case "infeasible":
             return describe_conflict(search) if may_search else "The constraints conflict."
         case "unbounded":
@@ -65,13 +75,16 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
         case "user_limit":
             return f"{limit}. The best point is kept."
         case "solver_error":
-            detail = f" ({search.trouble})" if search.trouble else ""
+            cause = search.obstacle or search.trouble
+            detail = f" ({cause})" if cause else ""
             return (
                 f"No feasible point was found, and none was ruled out{detail}. Give a feasible "
                 "start in the variables' values."
             )
         case "unattained":
             return "The values settle, but no point reaches their limit: it lies at infinity."
+        case "optimal" if incumbent.evidence in (Evidence.HIGHS, Evidence.SCIP):
+            return f"Proved globally optimal, {extent}. The bound rests on {found.evidence}."
         case "optimal":
             return f"Proved globally optimal, {extent}."
         case "optimal_assumed" if found.evidence.startswith(Evidence.STATIONARITY.value):
@@ -79,14 +92,21 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
         case "optimal_assumed":
             return f"Proved globally optimal, {extent}. The proof rests on your word."
         case "optimal_inaccurate":
-            cause = search.trouble or "rounding stopped the solve"
+            cause = search.obstacle or search.trouble or "rounding stopped the solve"
             return f"The proof holds, but {cause}, leaving a gap of {gap:.1e}."
+    if search.is_global:
+        cause = search.obstacle or "the search could not close the gap"
+        left = f" The gap is {gap:.1e}." if gap < math.inf else ""
+        return f"The best point found, not proved globally optimal: {cause}.{left}"
     note = (
         ""
         if incumbent.is_stationary()
         else " Note that the solver stalled before it could confirm that the slope vanishes."
     )
-    return f"A stationary point, not proved globally optimal: {_why_unproved(search)}.{note}"
+    way_out = " Pass global_search=True to search for a proof."
+    return (
+        f"A stationary point, not proved globally optimal: {_why_unproved(search)}.{note}{way_out}"
+    )
 
 
 def _why_unproved(search: Search) -> str:

@@ -45,6 +45,7 @@ class Search:
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
         self.trouble = ""  # what last went wrong, for the message
+        self.obstacle = ""  # what kept a global search from its proof
         given = model.given_start() if settings.warm_start else None
         self.hint = None if given is None else instance.from_user(given)
         self._forget_hints()

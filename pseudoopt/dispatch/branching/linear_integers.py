@@ -145,7 +145,7 @@ class _LinearSearch:
         finally:
             self._incumbent.offer(SearchBound("HiGHS", least))
         search.budget.check_time()
-        search.trouble = f"the search stopped short ({bulletin.detail})"
+        search.obstacle = f"the search stopped short ({bulletin.detail})"
         return bulletin.ending
 
     def _with_integers(self, program: ConeProgram) -> ConeProgram:

@@ -15,11 +15,13 @@ from pseudoopt.dispatch.branching.spatial import search_by_scip
 from pseudoopt.dispatch.branching.tree import Tree
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.plan import Plan, Route, Stage
+from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.search import Search
 
 # In cone solves. With SCIP to take over, or with no hope of a proof, our own tree gives up.
 _BEFORE_SCIP, _WITHOUT_RULE = 3000, 500
 _MAX_NAMED = 5
+_SCIP_FIRST_UP_TO = 100  # unknowns
 
 
 def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Route) -> Plan:
@@ -37,6 +39,8 @@ def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Rou
     patience = _BEFORE_SCIP if has_scip else math.inf
     if not search.integers.any():
         plan = continuous(search)._replace(searches=(by_scip,))
+        if has_scip and instance.region.unproved and instance.size <= _SCIP_FIRST_UP_TO:
+            return _before_local_solves(plan, by_scip)
         if outcomes is None or not outcomes.terms:
             return plan
         first = tree(patience, "each part is then bounded by one convex solve")
@@ -60,6 +64,16 @@ def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Rou
         return Plan([by_scip._replace(reason=reason)], searches=(tree(_WITHOUT_RULE),))
     reason = "no rule proves the model, so local solves must look for whole points"
     return Plan([tree(_WITHOUT_RULE, reason)], searches=(by_scip,))
+
+
+def _before_local_solves(plan: Plan, by_scip: Stage) -> Plan:
+    """SCIP finds a point under nonconvex constraints sooner. They follow if it falls short."""
+    stages = [stage for stage in plan.stages if stage.route is not solve_locally]
+    local = Stage("a local solve by SciPy", solve_locally, When.UNSETTLED)
+    if not any(stage.reason for stage in stages):
+        by_scip = by_scip._replace(reason="the constraints are not proved convex")
+        return Plan([*stages, by_scip], searches=(local,))
+    return plan._replace(stages=stages, last=by_scip, searches=(local,))
 
 
 def _branched_on(search: Search) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from contextlib import closing
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,31 +18,49 @@ from pseudoopt.checker.feasibility import CheckedPoint
 from pseudoopt.compiler.lifting import unliftable
 from pseudoopt.compiler.to_scip import Handover
 from pseudoopt.dispatch.branching import parts
+from pseudoopt.dispatch.branching.crossing import seek_crossing
 from pseudoopt.dispatch.branching.progress import Progress
 from pseudoopt.dispatch.search import Search
 from pseudoopt.forms.intervals import Interval
 
-_NO_PRESOLVE = {"presolving/maxrounds": 0}
+
+class Style(NamedTuple):
+    """How the model is written for SCIP, and its parameters."""
+
+    inlines: bool
+    feasibility: float
+    presolves: bool = True
+    nodes: int = -1
+    stalling_nodes: int = -1
+
+    def parameters(self) -> dict[str, Any]:
+        return {
+            "numerics/feastol": self.feasibility,
+            "presolving/maxrounds": -1 if self.presolves else 0,
+            "limits/totalnodes": self.nodes,
+            "limits/stallnodes": self.stalling_nodes,
+        }
+
+    def opposite(self) -> Style:
+        """One that shares as few of its errors as possible."""
+        return Style(not self.inlines, 1e-7, not self.presolves)
+
+
 # Each is tried if those before it left a gap, or gave a bound that a known point refutes.
-_SETTINGS: tuple[dict[str, Any], ...] = (
-    {"numerics/feastol": 1e-8},
-    {"numerics/feastol": 1e-9},
-    {"numerics/feastol": 1e-9} | _NO_PRESOLVE,
-)
+_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9, presolves=False)
 _MAX_SPLITS = 60
-_MAX_CUTS_OF_A_COLUMN = 4
-_NODES_FOR_A_POINT, _NODES_IN_A_TAIL = 200, 2000
+_MAX_CUTS_OF_A_COLUMN = 3
+_NODES_FOR_A_POINT, _NODES_IN_A_TAIL, _NODES_TO_REFUTE = 200, 2000, 100
 _ROOM = 1e-2  # above the best value; SCIP has to find that point again, which tests its search
 
 
 def search_by_scip(solve: parts.Route, search: Search) -> None:
     blocker = unliftable(search.instance.goal.core, search.instance.region.forms())
-    if blocker is not None:
-        search.trouble = f"SCIP's search cannot take {blocker}"
-    elif not scip.is_installed():
-        search.trouble = "the search needs SCIP: pip install 'pseudoopt[global]'"
-    else:
+    if blocker is None and scip.is_installed():
         _SpatialSearch(search, solve).run()
+    elif not seek_crossing(search):
+        needs = "the search needs SCIP: pip install 'pseudoopt[global]'"
+        search.obstacle = needs if blocker is None else f"the search cannot take {blocker}"
 
 
 class _SpatialSearch:
@@ -52,12 +70,13 @@ class _SpatialSearch:
         self._definitions = LiftedRanges(self._cells.lifted, constraints=False)
         self._progress = Progress(search, "scip")
         self._sized: tuple[CheckedPoint | None, Array] | None = None
+        self._crossed: list[CheckedPoint | None] = []
 
     def run(self) -> None:
         try:
             self._prepare()
-            for settings in _SETTINGS:
-                is_hopeful = self._cover(self._cells.restart(), settings)
+            for style in _STYLES:
+                is_hopeful = self._cover(self._cells.restart(), style)
                 self._incumbent.offer(self._cells)
                 if self._incumbent.is_settled() or not is_hopeful:
                     return
@@ -75,12 +94,14 @@ class _SpatialSearch:
             if not handover.wanted_cuts():
                 return
             if step == "ends":
+                if self._seek_crossing():
+                    return
                 self._cells.solve_for_ends()
             elif self._incumbent.answer is None:
                 near = self._handover(handover.tame_part())
-                self._run(near, None, _SETTINGS[0] | {"limits/stallnodes": _NODES_FOR_A_POINT})
+                self._run(near, None, _STYLES[0]._replace(stalling_nodes=_NODES_FOR_A_POINT))
 
-    def _cover(self, waiting: list[Cell], settings: dict[str, Any]) -> bool:
+    def _cover(self, waiting: list[Cell], style: Style) -> bool:
         """Says whether other settings could do better."""
         splits, is_hopeful = 0, True
         while waiting and not self._incumbent.is_settled():
@@ -94,9 +115,10 @@ class _SpatialSearch:
             if splits == _MAX_SPLITS:
                 cut = None
             if cut is None or cell.is_tail:
-                limit = {"limits/totalnodes": _NODES_IN_A_TAIL} if cuts else {}
-                self._bound(cell, handover, settings | limit)
-            if self._is_closed(cell):
+                self._bound(
+                    cell, handover, style._replace(nodes=_NODES_IN_A_TAIL) if cuts else style
+                )
+            if self._is_closed(cell) or (cell.is_tail and self._seek_crossing()):
                 continue
             if cut is not None:
                 splits, sides = splits + 1, self._cells.split(cell, cut.column, cut.at)
@@ -107,13 +129,20 @@ class _SpatialSearch:
                 waiting += sides
             elif cuts:
                 is_hopeful = False
-                self._search.trouble = (
+                self._search.obstacle = (
                     "a nonlinear term has no finite range; bound the variables, and keep "
                     "denominators and the arguments of logarithms away from zero"
                 )
                 if cell.is_tail:  # only tails are left
                     break
         return is_hopeful
+
+    def _seek_crossing(self) -> bool:
+        """Once from each answer."""
+        answer = self._incumbent.answer
+        is_new = not self._crossed or (answer is not None and answer is not self._crossed[-1])
+        is_first, self._crossed = not self._crossed, [answer]
+        return is_new and seek_crossing(self._search, scatters=is_first)
 
     def _narrow(self, cell: Cell) -> bool:
         answer, cutoff = self._incumbent.answer, math.inf
@@ -140,21 +169,33 @@ class _SpatialSearch:
                 pinned = Interval.whole(lifted.width)
                 pinned.lo[own] = pinned.hi[own] = answer.x
                 known = (self._definitions.tightened(pinned) or pinned).magnitude().lo
-            known[own] = np.maximum(known[own], np.where(instance.sizes > 1e-20, instance.sizes, 1.0))
+            known[own] = np.maximum(
+                known[own], np.where(instance.sizes > 1e-20, instance.sizes, 1.0)
+            )
             self._sized = answer, known
         return Handover(lifted, box, self._sized[1], cuts)
 
-    def _bound(self, cell: Cell, handover: Handover, settings: dict[str, Any]) -> None:
-        word = cell.word
-        ending = self._run(handover, cell, settings)
-        if ending is Ending.INFEASIBLE and self._incumbent.answer is None:
-            # No known point can refute this word, so a more lenient search has to repeat it.
-            cell.word = word
-            self._run(handover, cell, settings | _NO_PRESOLVE | {"numerics/feastol": 1e-7})
+    def _bound(self, cell: Cell, handover: Handover, style: Style) -> None:
+        """SCIP is sometimes wrong, so a second search in another style tries to refute it."""
+        before, counted = cell.word, self._progress.nodes
+        self._run(handover, cell, style)
+        word, answer = cell.word, self._incumbent.answer
+        if not self._is_closed(cell):
+            return
+        # With no point known, nothing else could refute it, so that search has to finish.
+        nodes = -1 if answer is None else _NODES_TO_REFUTE + (self._progress.nodes - counted) // 4
+        cell.word = before
+        try:
+            self._run(
+                handover, cell if answer is None else None, style.opposite()._replace(nodes=nodes)
+            )
+        finally:
+            if answer is not None:
+                now = self._incumbent.answer or answer
+                is_refuted = now.core < min(word, answer.core - self._incumbent.margin(answer))
+                cell.word = before if is_refuted else word
 
-    def _run(
-        self, handover: Handover, cell: Cell | None, settings: dict[str, Any]
-    ) -> Ending | None:
+    def _run(self, handover: Handover, cell: Cell | None, style: Style) -> None:
         search, answer = self._search, self._incumbent.answer
         size = float(handover.units[self._cells.lifted.objective])
         margin = (
@@ -166,12 +207,18 @@ class _SpatialSearch:
         if answer is not None and margin:
             share = min(share, margin / (abs(answer.core) or margin))
         limits = {"limits/gap": 0.3 * share}
-        bulletins = scip.search(handover.program(unit, settings.pop("inlines", True)), search.budget, settings | limits)
+        bulletins = scip.search(
+            handover.program(unit, style.inlines), search.budget, style.parameters() | limits
+        )
         counted, x, word = 0, None, -math.inf if cell is None else cell.word
         with closing(bulletins):
             for bulletin in bulletins:
                 if bulletin.point is not None:
-                    x = (bulletin.point * handover.units)[1 : 1 + search.instance.size]
+                    columns = bulletin.point * handover.units
+                    x, value = (
+                        columns[1 : 1 + search.instance.size],
+                        columns[self._cells.lifted.objective],
+                    )
                     parts.offer_mended(search, x)
                 if cell is not None and (bulletin.least < math.inf or bulletin.ending):
                     cell.word = max(word, (bulletin.least - tolerances.SCIP_PRUNING) * unit)
@@ -179,9 +226,12 @@ class _SpatialSearch:
                 self._progress.count(None, self._cells.bounds()[1], nodes)
                 if bulletin.ending is None:
                     search.loop.check_limits()
-        search.trouble = f"the search stopped short ({bulletin.detail})"
+        search.obstacle = f"the search stopped short ({bulletin.detail})"
         if bulletin.ending is Ending.SOLVED:
-            search.trouble = "the gap that is left is below what SCIP's tolerances can resolve"
-        if x is not None and (cell is None or not (self._is_closed(cell) or cell.is_tail)):
+            search.obstacle = "the gap that is left is below what SCIP's tolerances can resolve"
+        if x is None or (cell is not None and self._is_closed(cell)):
+            return
+        # Its point may be better than the answer, but too far off a constraint to be mended.
+        answer = self._incumbent.answer
+        if answer is None or value < answer.core - self._incumbent.margin(answer):
             parts.offer_completed(search, self._solve, x)
-        return bulletin.ending

@@ -23,6 +23,8 @@ from pseudoopt.dispatch.search import Search
 MAX_WAITING_BYTES = 200_000_000  # past this the search goes depth first, which adds few parts
 _FRACTIONAL = 1e-7
 _MAX_LEVELS = 30  # Dinkelbach's steps in one part
+_CLEARLY, _TOWARD_POINT = 0.03, 0.85
+_REMEMBERED = 2000  # outcomes
 _MAX_UNBOUNDED_PARTS = 200
 _PART_SOLVE_COST = 5  # cone solves
 
@@ -48,6 +50,8 @@ class Tree:
         self._stack: list[Waiting] = []
         self._order, self._progress = itertools.count(), Progress(search, "branch-and-bound")
         self._room = MAX_WAITING_BYTES // (1000 + 40 * search.instance.size)
+        terms = cover.outcomes.terms if cover.outcomes else ()
+        self._met, self._met_count = np.empty((_REMEMBERED, 1 + 2 * len(terms))), 0
         self._answer: CheckedPoint | None = None
         self._best = self._cutoff = self._lowest_retired = math.inf
         self._margin, self._part_solves, self._unbounded_parts = 0.0, 0, 0
@@ -59,7 +63,7 @@ class Tree:
             self._incumbent.offer_point(x)
         roots = self.cover.open()
         if roots is None:
-            self._search.trouble = "a ratio has no finite range"
+            self._search.obstacle = "a ratio has no finite range"
             return
         self._stack = [Waiting(-math.inf, next(self._order), part, None) for part in roots[::-1]]
         try:
@@ -93,8 +97,11 @@ class Tree:
         found, children = parent, None
         if parent is not None and self._still_serves(parent, part):
             children = self._split_integer(part, parent.x)
+        elif known := self._known_obstacle(part):
+            children = self._split(part, known)
         if children is None and self._nodes is not None:
             found = self._relaxed(self._nodes, part, parent)
+            self._remember(part, found)
             if found is not None and part.bound < self._cutoff:
                 children = self._split(part, found)
         if children is None and part.bound < self._cutoff and self._integers.size:
@@ -104,6 +111,21 @@ class Tree:
         self._queue(children or [], found)
         waiting = [each.bound for each in (*self._heap[:1], *self._stack)]
         self._progress.count(found and found.x, min([self._lowest_retired, *waiting]))
+
+    def _remember(self, part: Part, found: Relaxed | None) -> None:
+        if found is not None and not (self._integers.size or any(part.negatives())):
+            self._met[self._met_count % len(self._met)] = found.outcomes
+            self._met_count += 1
+
+    def _known_obstacle(self, part: Part) -> Relaxed | None:
+        """Outcomes met before that show that the part cannot close, so that a solve is wasted."""
+        if not self._met_count or self._answer is None or any(part.negatives()):
+            return None
+        values = self._met[: self._met_count] @ self.cover.weights(part)
+        lowest = int(values.argmin())
+        # One that is only just below says little about where to split.
+        is_doomed = self._cutoff - values[lowest] > _CLEARLY * (self._cutoff - part.bound)
+        return Relaxed(self._answer.x, self._met[lowest].copy(), ()) if is_doomed else None
 
     def _still_serves(self, parent: Relaxed, part: Part) -> bool:
         """Whether switching something on has left the parent's answer as it was."""
@@ -115,7 +137,9 @@ class Tree:
     def _queue(self, children: list[Part], found: Relaxed | None) -> None:
         """The last child is the likelier to hold a good point."""
         kept = found and found._replace(proofs=())
-        waiting = [Waiting(part.bound, -next(self._order), part, kept) for part in children]
+        # Among equal bounds, integers go deep. Ratios go wide, where better points may lie.
+        sign = -1 if self._integers.size else 1
+        waiting = [Waiting(part.bound, sign * next(self._order), part, kept) for part in children]
         is_diving = self._integers.size and self._answer is None and self._is_bounded(children)
         if len(self._heap) >= self._room:
             self._stack += waiting
@@ -204,6 +228,8 @@ class Tree:
         at = (span.lo + span.hi) / 2
         if self.cover.outcomes and not self.cover.outcomes.terms[worst].is_gain:
             at = _geometric_middle(*span, position)
+        if span.lo < position < span.hi:  # the relaxation is exact at the ends of a span
+            at += _TOWARD_POINT * (position - at)
         is_wide = span.lo * (1 + 1e-9) < at < span.hi * (1 - 1e-9)
         return self.cover.split_span(part, worst, at) if is_wide else None
 
