@@ -34,7 +34,7 @@ class Crossing(NamedTuple):
 def falls_at(instance: Instance, crossing: Crossing) -> bool:
     """Whether the segment is feasible just short of the divisor's first zero, and the objective
     tends to −∞ there. Both are read from ranges on the box around the segment."""
-    divisor, inside, beyond = crossing
+    _, inside, beyond = crossing
     box, own = Interval.spanning(inside, beyond), instance.region.own_bounds
     linear = [r for r in instance.requirements if r.form.is_affine]
     if not (np.isfinite(box).all() and (box.lo >= own.lo).all() and (box.hi <= own.hi).all()):
