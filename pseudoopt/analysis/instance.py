@@ -84,7 +84,8 @@ class Instance:
         conditions += [requirement.condition() for requirement in region.unproved]
         costs = self.goal.ratio[:2] if self.goal.ratio else [self.goal.core]
         bounds = Interval(region.lower, region.upper)
-        return Layout(self.graph.unknowns, costs, conditions, bounds).sizes(np.zeros(self.size))
+        layout = Layout(self.graph.unknowns, costs, conditions, bounds, is_for_sizes=True)
+        return layout.sizes(np.zeros(self.size))
 
     @cached_property
     def own_sizes(self) -> Array:

@@ -9,8 +9,9 @@ import numpy as np
 
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term
-from pseudoopt.arrays import Array, filled
+from pseudoopt.arrays import EPS, Array, filled
 from pseudoopt.atoms.families import Unary
+from pseudoopt.atoms.powers import Power
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.tolerances import CANCELLATION
 
@@ -65,7 +66,8 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
         is_implied = (excess(end) <= 0) | (end == best)
         last = end
         if not is_implied.all():
-            last = atom.trimmed(_last_true(lambda z: excess(z) <= 0, best, end), outward > 0)
+            bracket = _narrowed(term, excess, best, end)
+            last = atom.trimmed(_last_true(lambda z: excess(z) <= 0, *bracket), outward > 0)
             # Where the level is met to the last bit over a stretch around zero, zero is meant.
             last = np.where((np.abs(last) < 1e-14) & is_met_at_zero, 0.0, last)
         is_empty |= ~is_implied & (np.abs(last) > 1e300) & (last * outward < 0)
@@ -73,10 +75,24 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
     return Interval(np.where(is_empty, np.inf, ends[0]), np.where(is_empty, -np.inf, ends[1]))
 
 
+def _narrowed(
+    term: Term, excess: Callable[[Array], Array], inside: Array, outside: Array
+) -> tuple[Array, Array]:
+    """A power's own root brackets the crossing to a few digits in the last place."""
+    if not isinstance(term.atom, Power):
+        return inside, outside
+    root = (-term.offset / term.weight) ** (1 / term.atom.p)
+    step = np.sign(outside - inside) * 8 * EPS * root
+    near, far = root - step, root + step
+    is_between = ((near - inside) * step > 0) & ((outside - far) * step > 0)
+    is_bracket = is_between & (excess(near) <= 0) & (excess(far) > 0)
+    return (near, far) if is_bracket.all() else (inside, outside)
+
+
 def _last_true(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
     """Bisection over the floating-point numbers themselves, so it is exact in 64 steps."""
     near, far = _rank(inside.view(np.int64)), _rank(outside.view(np.int64))
-    for _ in range(64):
+    for _ in range(min(int(np.abs((far >> 1) - (near >> 1)).max()).bit_length() + 2, 64)):
         middle = (near >> 1) + (far >> 1) + (near & far & 1)
         is_inside = holds(_rank(middle).view(float))
         near, far = np.where(is_inside, middle, near), np.where(is_inside, far, middle)

@@ -81,6 +81,8 @@ def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | Non
     """The factor for each row by which `base`'s terms give `form`'s, if there is one."""
     if form.terms.keys() != base.terms.keys() or form.size != base.size or not form.terms:
         return None
+    if with_offset and np.array_equal(form.offset, -base.offset) and _are_opposite(form, base):
+        return np.full(form.size, -1.0)
     factor, largest = np.zeros(form.size), np.zeros(form.size)
     pairs = []
     for node, coefficient in base.terms.items():
@@ -96,6 +98,11 @@ def proportion(form: Form, base: Form, with_offset: bool = False) -> Array | Non
         for row, weight, mine in pairs
     )
     return factor if is_exact and largest.all() else None
+
+
+def _are_opposite(form: Form, base: Form) -> bool:
+    """A common case, which needs no list of entries."""
+    return all(c.scaled(-1.0).equals(base.terms[node]) for node, c in form.terms.items())
 
 
 def _live_entries(coefficient: Any) -> tuple[Array, Array, Array]:

@@ -39,7 +39,7 @@ class WithBounds:
         self._is_kept[self._moved[0]], lower[self._moved[1]] = False, 0.0
         floors = -program.offset[self._is_kept]
         caps = np.where(np.arange(floors.size) < program.cones.zero, floors, np.inf)
-        kept = rows[self._is_kept] if entries.size else rows
+        kept = _rows_of(rows, self._is_kept)
         self.linear = LinearProgram(program.cost, lower, program.upper, floors, caps, kept)
 
     def dual(self, own: Array, is_ray: bool = False) -> Array:
@@ -77,21 +77,23 @@ class Dual:
         self._tight = self._lone(rows, column, primal.cost, is_inequality)
         self._fixed = np.zeros(primal.floors.size)
         self._fixed[self._tight[0]] = primal.cost[self._tight[1]] / self._tight[2]
-        cost, self._open = primal.cost - self._fixed @ rows, np.flatnonzero(self._fixed == 0)
-        rest = rows[self._open] if self._tight[0].size else rows
+        cost = primal.cost - self._fixed @ rows if self._tight[0].size else primal.cost
+        self._open = np.flatnonzero(self._fixed == 0)
+        rest = _rows_of(rows, self._fixed == 0)
         column = np.flatnonzero((np.diff(rest.indptr) == 1) & (primal.lower == 0))
         row, column, weight = self._lone(rest, column, cost, is_inequality[self._open])
         self._excess = self._open[row], column, weight
         most = np.full(self._open.size, np.inf)
         most[row] = cost[column] / weight
-        self._kept = np.setdiff1d(np.arange(cost.size), np.append(column, self._tight[1]))
+        self._kept = np.ones(cost.size, dtype=bool)
+        self._kept[column] = self._kept[self._tight[1]] = False
         self.linear = LinearProgram(
             -primal.floors[self._open],
             np.where(is_inequality[self._open], 0.0, -np.inf),
             most,
             np.where(primal.lower == 0, -np.inf, cost)[self._kept],
             cost[self._kept],
-            scipy.sparse.csc_array(rest[:, self._kept].T),
+            _columns_as_rows(rest, self._kept),
         )
 
     @staticmethod
@@ -107,5 +109,23 @@ class Dual:
         primal, x, dual = self._primal, np.zeros(self._primal.cost.size), self._fixed.copy()
         x[self._kept], dual[self._open] = -row_duals, values
         for (row, column, weight), least in ((self._excess, 0.0), (self._tight, -np.inf)):
-            x[column] = np.maximum((primal.floors - primal.rows @ x)[row] / weight, least)
+            if row.size:
+                x[column] = np.maximum((primal.floors - primal.rows @ x)[row] / weight, least)
         return x, dual
+
+
+# SciPy's own indexing takes as long as the solve of a small program.
+def _rows_of(matrix: Matrix, is_kept: Array) -> Matrix:
+    if is_kept.all():
+        return matrix
+    at, places = is_kept[matrix.indices], np.cumsum(is_kept)
+    starts = np.append(0, np.cumsum(at))[matrix.indptr]
+    arrays = matrix.data[at], places[matrix.indices[at]] - 1, starts
+    return scipy.sparse.csc_array(arrays, (places[-1], matrix.shape[1]))
+
+
+def _columns_as_rows(matrix: Matrix, is_kept: Array) -> Matrix:
+    counts = np.diff(matrix.indptr)
+    at, starts = np.repeat(is_kept, counts), np.append(0, np.cumsum(counts[is_kept]))
+    shape = starts.size - 1, matrix.shape[0]
+    return scipy.sparse.csr_array((matrix.data[at], matrix.indices[at], starts), shape).tocsc()

@@ -17,6 +17,7 @@ from pseudoopt.forms.intervals import Interval
 _LARGE_OFFSET = 1e4  # below this, no origin is far enough to cost digits
 _FAR = 1e3  # units; a nearer origin is left at zero, which keeps cones and simplices as they are
 _TOKEN = 1e13  # a limit this many times the usual size of its row stands for "no limit"
+_MAX_SAMPLED_ENTRIES, _FEWEST_SAMPLED_ROWS = 500, 16
 _MAX_SAMPLED_ROWS = 300
 _MAX_DENSE_ENTRIES = 1_000_000
 
@@ -59,8 +60,11 @@ class Layout:
         costs: Sequence[Form],
         conditions: Sequence[Condition],
         bounds: Interval,
+        is_for_sizes: bool = False,
     ) -> None:
+        """A few rows of a full matrix tell sizes well enough, though not an origin."""
         self._unknowns, self._bounds, self._height = unknowns, bounds, 0
+        self._is_for_sizes = is_for_sizes
         self._parts: list[tuple[Array, ...]] = []
         self._sums: list[tuple[Form, Array | None]] = []  # forms with nonlinear terms, and rows
         self._argument_rows: dict[Node, Array] = {}
@@ -87,8 +91,13 @@ class Layout:
         self._shape = self._relative_units()
 
     def _add(self, form: Form, role: _Role) -> Array | None:
-        if form.size > max(_MAX_SAMPLED_ROWS, self._unknowns.size):
-            form = form.take(np.linspace(0, form.size - 1, _MAX_SAMPLED_ROWS).astype(int))
+        count = form.size
+        if count > max(_MAX_SAMPLED_ROWS, self._unknowns.size):
+            count = _MAX_SAMPLED_ROWS
+        if self._is_for_sizes and (width := _full_width(form)):
+            count = min(count, max(_MAX_SAMPLED_ENTRIES // width, _FEWEST_SAMPLED_ROWS))
+        if count < form.size:
+            form = form.take(np.linspace(0, form.size - 1, count).astype(int))
         linear = expanded(form.only([node for node in form.terms if node.is_affine], form.offset))
         rows = None
         if linear is not None and linear.terms:
@@ -257,6 +266,22 @@ class Layout:
         else:
             move = scipy.sparse.linalg.lsmr(matrix, target, atol=1e-10, btol=1e-10, maxiter=100)[0]
         return x + self._shape * is_free * move
+
+
+def _full_width(form: Form) -> int:
+    """How many columns there are in a matrix without zeros that all the form's rows come from."""
+    for node, coefficient in form.terms.items():
+        if node.atom is None and not coefficient.is_pick and form.size > 1:
+            block = coefficient.weights
+            return block.shape[1] if isinstance(block, np.ndarray) and block.all() else 0
+        matrix = getattr(node.atom, "matrix", None) if node.is_affine else None
+        if (
+            isinstance(matrix, np.ndarray)
+            and len(matrix) == form.size == node.size
+            and matrix.all()
+        ):
+            return matrix.shape[1]
+    return 0
 
 
 class _Votes:

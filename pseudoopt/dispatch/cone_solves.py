@@ -45,7 +45,8 @@ class Attempt(NamedTuple):
         if x is None:
             x, primal = np.clip(self.frame.centre + 0 * self.frame.sizes, *self.program.box), None
         tidy = self.translation.multipliers(dual, primal, x)
-        yield from polished(self.program, tidy, x, self.frame.sizes, budget)
+        is_linear = self.translation.cone_program.is_linear()
+        yield from polished(self.program, tidy, x, self.frame.sizes, budget, is_linear)
         if primal is not None and not self.translation.is_tidy(dual, primal):
             whole = self.translation.multipliers(dual, None, x)
             yield from polished(self.program, whole, x, self.frame.sizes, budget)

@@ -30,14 +30,19 @@ _VANISHED = 1e-6  # a number that one step shrinks to this share was meant to be
 
 
 def polished(
-    program: ConvexProgram, multipliers: Multipliers, x: Array, sizes: Array, budget: Budget
+    program: ConvexProgram,
+    multipliers: Multipliers,
+    x: Array,
+    sizes: Array,
+    budget: Budget,
+    may_be_exact: bool = False,
 ) -> Iterator[Multipliers]:
     """Ever more exact multipliers, from rough ones at a point `x` near the answer."""
     is_open, solve, previous = np.zeros(x.size, dtype=bool), None, np.inf
     for count in range(_MAX_STEPS):
         budget.check_time()
         plane = minorant(program, multipliers)
-        if not count and program.denominator is None:
+        if not count and (may_be_exact or program.denominator is None):
             yield multipliers
         if not np.isfinite(plane.constant + plane.slope.sum()):
             return

@@ -11,7 +11,7 @@ from pseudoopt.arrays import Array, Matrix, Numeric, dense, filled, is_sparse
 from pseudoopt.forms.intervals import Interval
 
 # Below this many entries a dense block is quicker than a sparse one, whatever its zeros.
-_ALWAYS_DENSE = 4096
+_ALWAYS_DENSE = 12_000
 
 
 class LinearMap:
@@ -48,6 +48,12 @@ class LinearMap:
         if all(m.is_pick == first.is_pick and _same(m.columns, first.columns) for m in maps[1:]):
             weights = sum((m.weights for m in maps[1:]), first.weights)
             return cls(first.rows, first.columns, weights)
+        if all(isinstance(m.weights, np.ndarray) and not m.is_pick for m in maps):
+            used = np.unique(np.concatenate([m.column_indices() for m in maps]))
+            block = np.zeros((first.rows, used.size))
+            for m in maps:
+                block[:, np.searchsorted(used, m.column_indices())] += m.weights
+            return cls(first.rows, _compact(used), block)
         return cls.placed(first.rows, [(0, m) for m in maps])
 
     @classmethod

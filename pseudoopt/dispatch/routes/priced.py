@@ -8,7 +8,7 @@ import numpy as np
 
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
-from pseudoopt.arrays import Array
+from pseudoopt.arrays import Array, Numeric, dense, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.checker.tangents import linear_fall
 from pseudoopt.checker.witnesses import PricedTangent
@@ -17,10 +17,14 @@ from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.starts import guesses
 from pseudoopt.forms.form import Form
 from pseudoopt.methods.interface import Objective, Point
+from pseudoopt.methods.quadratic_program import pivot_to_minimum
 from pseudoopt.methods.spectral import spectral_gda
+from pseudoopt.sets.convex_set import ConvexSet
+from pseudoopt.sets.polyhedron import Polyhedron
 
 _MAX_PRICED_ROWS = 10
 _MAX_ROUNDS, _MAX_STEPS = 30, 600  # by which a cone program would have been as quick
+_NEWTON_UP_TO, _NEWTON_ROUNDS, _MAX_NEWTON_STEPS = 250, (0, 2, 5), 8
 
 
 def can_price(instance: Instance) -> bool:
@@ -48,14 +52,9 @@ class AugmentedLagrangian(Objective):
     def parts(self, point: Point) -> tuple[float, Array]:
         """The core's value, and the scaled rows."""
         outputs = point.state.outputs
-        core = (
-            outputs[0]
-            if not self._is_ratio
-            else outputs[0] / outputs[1]
-            if outputs[1] > 0
-            else np.nan
-        )
-        return float(core), outputs[-1] / self.units
+        denominator = outputs[1] if self._is_ratio else 1.0
+        core = float(outputs[0] / denominator) if denominator > 0 else np.nan
+        return core, outputs[-1] / self.units
 
     def next_prices(self, rows: Array) -> Array:
         return np.maximum(self.prices + self.stiffness * (rows + self.margin), 0.0)
@@ -72,15 +71,40 @@ class AugmentedLagrangian(Objective):
         )
         return Point(old.x, core + penalty, self, old.state)
 
+    def _weights(self, point: Point, prices: Array, own: float = 1.0) -> tuple[Numeric, ...]:
+        """Those of the tape's outputs in own·core + prices·rows."""
+        weights = prices / self.units if prices.size > 1 else prices[0] / self.units[0]
+        if not self._is_ratio:
+            return own, weights
+        top, bottom = point.state.outputs[:2]
+        return own / bottom, -own * top / bottom**2, weights
+
     def gradient(self, point: Point) -> Array:
-        core, rows = self.parts(point)
-        weights = self.next_prices(rows) / self.units
-        own = (
-            (1 / point.state.outputs[1], -core / point.state.outputs[1])
-            if self._is_ratio
-            else (1.0,)
+        return self.slope(point, self.next_prices(self.parts(point)[1]))
+
+    def slope(self, point: Point, prices: Array) -> Array:
+        """The gradient of the plain Lagrangian."""
+        return point.state.gradient(*self._weights(point, prices))
+
+    def newton_step(
+        self, point: Point, prices: Array, shape: Polyhedron
+    ) -> tuple[Array, Array] | None:
+        """The next point and prices, by one step of sequential quadratic programming."""
+        x, run, rows = point.x, point.state, self.parts(point)[1]
+        hessian = run.hessian(*self._weights(point, prices))(np.eye(x.size))
+        slopes = [run.gradient(*self._weights(point, unit, 0.0)) for unit in np.eye(rows.size)]
+        moves = Polyhedron(
+            shape.lower - x,
+            shape.upper - x,
+            np.vstack([*slopes, dense(shape.rows)]),
+            np.append(-rows - self.margin, shape.limits - shape.rows @ x),
+            np.append(np.zeros(rows.size, dtype=bool), shape.is_equality),
         )
-        return point.state.gradient(*own, weights if weights.size > 1 else weights[0])
+        gradient = self.slope(point, 0 * prices)
+        solved = pivot_to_minimum((hessian + hessian.T) / 2, gradient, moves)
+        if solved is None:
+            return None
+        return np.clip(x + solved[0], shape.lower, shape.upper), solved[1][: rows.size]
 
 
 def descend_with_prices(search: Search) -> None:
@@ -92,43 +116,77 @@ def descend_with_prices(search: Search) -> None:
     if (point := next((start for start in starts if start.is_usable()), None)) is None:
         return
     search.begin("augmented-lagrangian")
-    scale = abs(point.value) + linear_fall(point, region) / instance.size
     offsets = np.abs(curved.offsets())
     objective.units = np.where(
         offsets > 0, offsets, instance.at(point.x).magnitude(curved) + 1e-300
     )
-    objective.stiffness, accuracy, unmet = scale, 1e-1, np.inf
-    for _ in range(_MAX_ROUNDS):
+    objective.stiffness = abs(point.value) + linear_fall(point, region) / instance.size
+    accuracy, unmet = 1e-1, np.inf
+    for count in range(_MAX_ROUNDS):
         point = objective.revalued(point)
         if not point.is_usable() or objective.evaluations > _MAX_STEPS:
             break
-        steps = itertools.islice(spectral_gda(point, region), _MAX_STEPS // 4)
-        for count, (point, size, residual) in enumerate(steps):
-            search.loop.check_limits()
-            search.loop.record(point.x, objective.parts(point)[0], size, residual)
-            if count % 3 == 2 and linear_fall(point, region) <= accuracy * abs(point.value):
-                break
+        point = _descended(search, objective, point, region, accuracy)
         core, rows = objective.parts(point)
         prices, allowance = objective.next_prices(rows), incumbent.allowance(core)
-        is_near = rows.max() <= 0 and linear_fall(point, region) - prices @ rows <= allowance
-        if is_near and incumbent.offer_point(point.x):
-            own = (
-                prices / objective.units * (point.state.outputs[1] if instance.goal.ratio else 1.0)
-            )
-            if (
-                incumbent.offer(PricedTangent(point.x, core - allowance, own))
-                and incumbent.is_closed()
-            ):
-                break
-        previous, unmet = (
-            unmet,
-            float(np.abs(prices - objective.prices).max()) / objective.stiffness,
-        )
+        if _closes(search, objective, point, prices, region):
+            break
+        previous = unmet
+        unmet = float(np.abs(prices - objective.prices).max()) / objective.stiffness
         objective.prices = prices
         # Aim just inside the rows, at the cost of a part of the gap.
         objective.margin = min(0.3 * allowance / (prices.sum() or np.inf), 1e-3)
+        is_small = instance.size <= _NEWTON_UP_TO and count in _NEWTON_ROUNDS
+        if is_small and _closes_by_newton(search, objective, point, region):
+            break
         objective.stiffness *= 4 if unmet > 0.15 * previous and unmet > objective.margin else 1
         change = unmet * prices.sum() / (abs(core) or 1.0)
         accuracy = max(min(0.2 * accuracy, 0.1 * change), 0.2 * allowance / (abs(core) or 1.0))
     search.hint = point.x
     search.evaluations += objective.evaluations
+
+
+def _descended(
+    search: Search, objective: AugmentedLagrangian, point: Point, region: ConvexSet, accuracy: float
+) -> Point:
+    steps = itertools.islice(spectral_gda(point, region), _MAX_STEPS // 4)
+    for count, (point, size, residual) in enumerate(steps):
+        search.loop.check_limits()
+        search.loop.record(point.x, objective.parts(point)[0], size, residual)
+        if count % 3 == 2 and linear_fall(point, region) <= accuracy * abs(point.value):
+            break
+    return point
+
+
+def _closes(
+    search: Search, objective: AugmentedLagrangian, point: Point, prices: Array, region: ConvexSet
+) -> bool:
+    incumbent, (core, rows) = search.incumbent, objective.parts(point)
+    allowance, slope = incumbent.allowance(core), objective.slope(point, prices)
+    fall = float(slope @ point.x) + region.support(-slope, point.x) - prices @ rows
+    if not (rows.max() <= 0 and fall <= allowance and incumbent.offer_point(point.x)):
+        return False
+    denominator = point.state.outputs[1] if search.instance.goal.ratio else 1.0
+    witness = PricedTangent(point.x, core - allowance, prices / objective.units * denominator)
+    return incumbent.offer(witness) and incumbent.is_closed()
+
+
+def _closes_by_newton(
+    search: Search, objective: AugmentedLagrangian, point: Point, region: ConvexSet
+) -> bool:
+    prices, shape = objective.prices, search.instance.region.polyhedron()
+    for _ in range(_MAX_NEWTON_STEPS):
+        search.loop.check_limits()
+        if (step := objective.newton_step(point, prices, shape)) is None:
+            return False
+        move, point, prices = largest(step[0] - point.x), objective.at(step[0]), step[1]
+        if not point.is_usable():
+            return False
+        core = objective.parts(point)[0]
+        search.loop.record(point.x, core, 1.0, move)
+        objective.margin = min(
+            0.1 * search.incumbent.allowance(core) / (prices.sum() or np.inf), 1e-3
+        )
+        if _closes(search, objective, point, prices, region):
+            return True
+    return False

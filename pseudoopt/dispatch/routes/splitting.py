@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.splitting import split
 from pseudoopt.atoms.atom import Smoothness
@@ -21,7 +23,9 @@ def descend_on_split(search: Search) -> None:
         return
     search.begin("split")
     with search.lifted(parts.instance, parts.joined) as inner:
-        inner.hint = None if search.hint is None else parts.parted(search.hint)
+        start = parts.base if search.hint is None else search.hint
+        # At the kinks every part is zero, which would give the first step no scale.
+        inner.hint = parts.parted(start) + 1e-2 * np.abs(start).mean()
         try:
             descend(inner, _PATIENCE if search.instance.goal.has_certificate() else None)
         finally:
