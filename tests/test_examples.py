@@ -29,4 +29,4 @@ def test_the_main_job_prints_its_proof_its_optimum_and_its_features(tmp_path):
     printed = output_of(EXAMPLES / "select_features.py", tmp_path)
     assert "is pseudoconvex" in printed
     assert "\noptimal: " in printed
-    assert "worst radius" in printed
+    assert "worst perimeter" in printed

@@ -19,7 +19,7 @@ from pseudoopt.cli.reading.numbers import (
 )
 
 # A column is of numbers or dates if this share of its values is.
-_MOSTLY = 0.9
+MOSTLY = 0.9
 # From this share on, the user is told that it was not.
 _MANY = 0.5
 _FEW_WORDS = 5
@@ -31,7 +31,7 @@ def type_columns(table: pd.DataFrame, hints: Hints) -> pd.DataFrame:
         hints = replace(hints, decimal=_shared_mark(table))
     columns = tqdm(table.items(), "Reading cells", table.shape[1], False, delay=0.5, disable=None)
     return pd.DataFrame(
-        {name: _whole_if_possible(_convert(cells, hints)) for name, cells in columns}, copy=False
+        {name: whole_if_possible(_convert(cells, hints)) for name, cells in columns}, copy=False
     )
 
 
@@ -70,7 +70,7 @@ def _quantities(
 ) -> pd.Series | None:
     """Return the values as numbers or dates, or None if too few are either."""
 
-    def is_most(chosen: pd.Series, share: float = _MOSTLY) -> bool:
+    def is_most(chosen: pd.Series, share: float = MOSTLY) -> bool:
         return counts[chosen.to_numpy(dtype=bool)].sum() >= share * max(counts.sum(), 1)
 
     if not is_most(text.str.contains("[0-9]"), _MANY):
@@ -135,7 +135,7 @@ def _label(value: object) -> str:
     return f"{value:.15g}" if isinstance(value, float) else normalize("NFC", str(value)).strip()
 
 
-def _whole_if_possible(column: pd.Series) -> pd.Series:
+def whole_if_possible(column: pd.Series) -> pd.Series:
     """Keep 12 from being written back as 12.0."""
     if column.dtype.kind != "f":
         return column
