@@ -135,7 +135,7 @@ class EigenvalueSum(_Spectral):
             cones.nonnegative(conic.result - cutoff * min(self.k, side) - trace)
 
         def slopes(duals: Array) -> Array:
-            found = cone.dual_matrices(duals)
+            found = cone.unpacked(cone.dual(duals)).reshape(count, -1)
             traces = found[:, :: side + 1].sum(axis=1, keepdims=True)
             return found * (min(self.k, side) / traces)
 

@@ -270,20 +270,30 @@ class Translation:
             move = move / max(primal[self._scale_column], _FARTHEST)
         return np.clip(self._centre + move, *self._program.bounds)
 
-    def _is_idle(self, dual: Array, primal: Array) -> Array:
+    def _tidied(self, dual: Array, primal: Array) -> Array:
+        """With zero for each slack row, and along each slack direction of a matrix."""
         made = self.cone_program
-        is_idle = dual < _INACTIVE * np.maximum(made.rows @ primal + made.offset, 0.0)
+        slack = made.rows @ primal + made.offset
+        is_idle = dual < _INACTIVE * np.maximum(slack, 0.0)
         is_idle[: made.cones.zero] = is_idle[made.cones.zero + made.cones.nonnegative :] = False
-        return is_idle
+        dual = np.where(is_idle, 0.0, dual)
+        for block in self._cones.blocks if made.cones.semidefinite else ():
+            own = slice(block.start, block.start + block.rows.size)
+            if block.cone is Cone.SEMIDEFINITE and np.isfinite(dual[own]).all():
+                values, vectors = np.linalg.eigh(block.unpacked(dual[own]))
+                room = np.vecdot(vectors, block.unpacked(slack[own]) @ vectors, axis=-2)
+                kept = np.where(values < _INACTIVE * room, 0.0, values)
+                dual[own] = block.packed((vectors * kept[:, None]) @ vectors.mT)
+        return dual
 
     def is_tidy(self, dual: Array, primal: Array) -> bool:
         """Whether the multipliers of the slack rows are zero already."""
-        return not dual[self._is_idle(dual, primal)].any()
+        return np.array_equal(dual, self._tidied(dual, primal))
 
     def multipliers(self, dual: Array, primal: Array | None, x: Array) -> Multipliers:
         """With `primal`, the multipliers of the rows that it leaves slack are taken as zero."""
         if primal is not None:
-            dual = np.where(self._is_idle(dual, primal), 0.0, dual)
+            dual = self._tidied(dual, primal)
         dual, level = dual * self.objective_unit, 0.0
         if self._level is not None:
             level = self._level.dual(dual)[0]

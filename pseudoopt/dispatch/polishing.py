@@ -62,7 +62,9 @@ def polished(
             solve = step.solver(budget)
         if not np.isfinite(move := solve(-residual)).all():
             return
-        multipliers, previous = step.taken(move), error
+        # At a double root, as on a face of a cone, each step goes half way and quarters the error.
+        is_halfway = 0.2 * previous < error < 0.3 * previous
+        multipliers, previous = step.taken(move * (1 + is_halfway)), error
 
 
 def _is_held_by_bound(plane: Minorant, x: Array, sizes: Array) -> Array:

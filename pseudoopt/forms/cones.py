@@ -113,10 +113,14 @@ class Block:
         """That of the matrices in a semidefinite block."""
         return math.isqrt(2 * self.width)
 
-    def dual_matrices(self, duals: Array) -> Array:
-        """Those of a semidefinite block, with one flat symmetric matrix in each row."""
-        places, shares = triangle(self.side())
-        return self.dual(duals).reshape(-1, self.width)[:, places] * shares
+    def unpacked(self, entries: Array) -> Array:
+        """The symmetric matrices that a semidefinite block's rows stand for."""
+        side, (places, shares) = self.side(), triangle(self.side())
+        return (entries.reshape(-1, self.width)[:, places] * shares).reshape(-1, side, side)
+
+    def packed(self, matrices: Array) -> Array:
+        i, j = np.tril_indices(self.side())
+        return (matrices[:, i, j] * np.where(i == j, 1.0, np.sqrt(2))).ravel()
 
 
 class ConeBuilder:
