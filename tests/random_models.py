@@ -16,6 +16,8 @@ import pseudoopt as po
 # The same functions in NumPy, with NaN outside their domains.
 NUMPY = types.SimpleNamespace(
     **{name: getattr(np, name) for name in ("abs", "exp", "log", "sqrt", "square", "power")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "log1p")},
+    asinh=np.arcsinh,
     maximum=np.maximum,
     minimum=np.minimum,
     pos=lambda z: np.maximum(z, 0),
@@ -188,7 +190,7 @@ def writer(seed, m, x, y):
     return (VectorWriter if seed % 4 == 3 else Writer)(seed, m, x, y)
 
 
-def on_points(seed, x, y, slack=0.0):
+def on_points(seed, x, y, slack=0.0, writer=writer):
     """The objective to be minimised, with NaN at the points that are not feasible."""
     with np.errstate(all="ignore"):
         _, sign, objective, cuts = writer(seed, NUMPY, x, y).model()
@@ -198,12 +200,12 @@ def on_points(seed, x, y, slack=0.0):
         return np.where(is_feasible, sign * objective, np.nan)
 
 
-def grid_minimum(seed, lower, upper):
+def grid_minimum(seed, lower, upper, writer=writer):
     """The least value on a grid and on finer ones around its best point, and the values' spread."""
     best, spread, low, high = np.inf, 0.0, lower, upper
     for count in (301, 41, 41):
         x, y = np.meshgrid(*np.linspace(low, high, count).T)
-        values = on_points(seed, x, y)
+        values = on_points(seed, x, y, writer=writer)
         if np.isnan(values).all():
             break
         spread = spread or np.nanmedian(np.abs(values))
@@ -214,7 +216,7 @@ def grid_minimum(seed, lower, upper):
     return best, spread
 
 
-def build(seed):
+def build(seed, writer=writer):
     z = po.Variable(2, name="z")
     (lower, upper), sign, objective, cuts = writer(seed, po, z[0], z[1]).model()
     sense = po.Minimize if sign > 0 else po.Maximize
@@ -222,14 +224,14 @@ def build(seed):
     return po.Problem(sense(objective), constraints), z, sign, lower, upper
 
 
-def judge(seed):
+def judge(seed, writer=writer):
     """Solve one model, assert that what it claims is true, and return its status."""
-    problem, z, sign, lower, upper = build(seed)
+    problem, z, sign, lower, upper = build(seed, writer)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", po.NotProvedWarning)
         problem.solve()
     problem.explain()
-    result, (least, spread) = problem.result, grid_minimum(seed, lower, upper)
+    result, (least, spread) = problem.result, grid_minimum(seed, lower, upper, writer)
     margin = 1e-6 * abs(least) + 1e-8 * spread
     if result.status == "infeasible":
         assert least == np.inf, f"the grid has a feasible point, with value {least}"
@@ -239,7 +241,7 @@ def judge(seed):
         assert sign * result.bound <= least + 1e-3 * margin, f"the grid reaches {least}"
     if z.value is not None:
         assert (lower - 1e-9 <= z.value).all() and (z.value <= upper + 1e-9).all()
-        value = on_points(seed, *z.value[:, None], slack=1e-4)[0]
+        value = on_points(seed, *z.value[:, None], 1e-4, writer)[0]
         if result.status == "optimal":
             assert abs(value - sign * result.value) <= margin or least == np.inf
             assert least == np.inf or sign * result.value <= least + margin, f"the grid has {least}"
