@@ -10,8 +10,9 @@ import scipy.sparse
 import scipy.sparse.csgraph
 
 from pseudoopt.analysis.signs import Signs
-from pseudoopt.arrays import Array, Matrix, Numeric, filled
+from pseudoopt.arrays import Array, Numeric, filled
 from pseudoopt.atoms.curves import Perspective, slopes_of
+from pseudoopt.budget import budget_in_force
 from pseudoopt.forms.form import Form, Node
 from pseudoopt.forms.formulas import ARGUMENT, LOG_SCALE, SCALE, Algebra, Formula, NoFormula
 from pseudoopt.forms.graph import Graph
@@ -110,6 +111,7 @@ def as_curve(facts: Facts, form: Form) -> tuple[Form, str] | None:
     if not (tree.leaves and tree.root.terms):
         return None
     for scale in _scales(facts, tree.leaves):
+        budget_in_force().check_time()
         try:
             equal = _proved(facts, tree, scale)
         except NoFormula:
@@ -164,47 +166,44 @@ def _proved(facts: Facts, tree: _Tree, scale: Form) -> Form | None:
 
 def _in_two_forms(leaves: list[Form], scale: Form) -> tuple[Form, list[tuple[Array, Array]]]:
     """A leaf u, and for each leaf the a and b with which it is a·u + b·scale."""
-    nodes = list(dict.fromkeys(node for leaf in leaves for node in leaf.terms))
-    base, *matrices = (_matrix(form, nodes) for form in (scale, *leaves))
-    rests = [_reduced(matrix, abs(matrix), base) for matrix in matrices]
-    chosen = next((i for i, rest in enumerate(rests) if np.diff(rest[1].indptr).all()), None)
+    owner, table = _aligned([scale, *leaves])
+    along_scale, rests, terms = _reduced(table[1:], np.abs(table[1:]), table[0], owner)
+    chosen = next((i for i, rest in enumerate(rests) if np.bincount(owner, rest != 0).all()), None)
     if chosen is None:
         raise NoFormula
-    shares = []
-    for along_scale, rest, terms in rests:
-        a, left_over, _ = _reduced(rest, terms, rests[chosen][1])
-        if left_over.nnz:
-            raise NoFormula
-        b = along_scale - a * rests[chosen][0]
-        shares.append((a, np.where(np.abs(b) <= CANCELLATION * np.abs(along_scale), 0.0, b)))
-    return leaves[chosen], shares
-
-
-def _matrix(form: Form, nodes: list[Node]) -> Matrix:
-    """The offset, then the coefficients of each node."""
-    parts, start = [(np.arange(form.size), np.zeros(form.size, dtype=int), form.offsets())], 1
-    for node in nodes:
-        if node in form.terms:
-            row, column, weight = form.terms[node].entries()
-            parts.append((row, column + start, weight))
-        start += node.size
-    row, column, weight = map(np.concatenate, zip(*parts, strict=True))
-    return scipy.sparse.csr_array((weight, (row, column)), (form.size, start))
-
-
-def _reduced(matrix: Matrix, terms: Matrix, base: Matrix) -> tuple[Array, Matrix, Matrix]:
-    """One step of elimination in each row: the factor, what is left, and its absolute terms."""
-    rows = np.arange(base.shape[0])
-    owner = np.repeat(rows, np.diff(base.indptr))
-    pivots = np.lexsort((np.abs(base.data), owner))[base.indptr[1:] - 1]
-    factor = matrix[rows, base.indices[pivots]] / base.data[pivots]
-    if not np.isfinite(factor).all():
+    a, left_over, _ = _reduced(rests, terms, rests[chosen], owner)
+    if left_over.any():
         raise NoFormula
-    taken = scipy.sparse.csr_array(base * factor[:, None])
-    rest, terms = matrix - taken, terms + abs(taken)
-    rest = scipy.sparse.csr_array(rest * (abs(rest) > CANCELLATION * terms))
-    rest.eliminate_zeros()
-    return factor, rest, terms
+    b = along_scale - a * along_scale[chosen]
+    b[np.abs(b) <= CANCELLATION * np.abs(along_scale)] = 0.0
+    return leaves[chosen], list(zip(a, b, strict=True))
+
+
+def _aligned(forms: list[Form]) -> tuple[Array, Array]:
+    """The row of each offset or weight that any of the forms stores, and its value in each form."""
+    nodes = list(dict.fromkeys(node for form in forms for node in form.terms))
+    *starts, width = np.cumsum([1, *(node.size for node in nodes)])
+    start_of, listed = dict(zip(nodes, starts, strict=True)), []
+    for index, form in enumerate(forms):
+        listed.append((np.full(form.size, index), np.arange(form.size) * width, form.offsets()))
+        for node, coefficient in form.terms.items():
+            row, column, weight = coefficient.entries()
+            listed.append((np.full(row.size, index), row * width + start_of[node] + column, weight))
+    source, place, weight = map(np.concatenate, zip(*listed, strict=True))
+    places, at = np.unique(place, return_inverse=True)
+    table = np.bincount(source * places.size + at, weight, len(forms) * places.size)
+    return places // width, table.reshape(len(forms), -1)
+
+
+def _reduced(table: Array, terms: Array, base: Array, owner: Array) -> tuple[Array, Array, Array]:
+    """One step of elimination in each row: the factors, what is left, and its absolute terms."""
+    pivots = np.lexsort((np.abs(base), owner))[np.bincount(owner).cumsum() - 1]
+    factors = table[:, pivots] / base[pivots]
+    if not np.isfinite(factors).all():
+        raise NoFormula
+    taken = factors[:, owner] * base
+    rest, terms = table - taken, terms + np.abs(taken)
+    return factors, np.where(np.abs(rest) > CANCELLATION * terms, rest, 0.0), terms
 
 
 def with_curves_merged(facts: Facts, form: Form) -> tuple[Form, str] | None:

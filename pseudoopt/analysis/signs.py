@@ -8,14 +8,16 @@ from fractions import Fraction
 import numpy as np
 
 from pseudoopt.arrays import Array
+from pseudoopt.budget import budget_in_force
 from pseudoopt.forms.formulas import ARGUMENT, Algebra, Formula, Monomial, NoFormula, times
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.tolerances import CANCELLATION
 
 _MAX_ROUNDS, _MAX_POWER = 12, 12  # of multiplying brackets out
 _MAX_LEVELS, _MAX_PIECES = 70, 100  # of subdivision, and in each row at once
-_MAX_DIVISORS = 8
-_TINY = 1e-150
+_MAX_DIVISORS, _MAX_TERMS_ENCLOSED = 8, 3000
+_TINY, _FAR = 1e-150, 1e4
+_SHARES = np.concatenate([[1e-4, 1e-2], np.linspace(0.04, 0.96, 18), [1 - 1e-2, 1 - 1e-4]])
 
 
 class Signs:
@@ -64,6 +66,7 @@ class Signs:
         """What is left once common factors of known sign are taken out, and their sign."""
         algebra, sign = self._algebra, np.ones(self._algebra.size)
         for _ in range(_MAX_ROUNDS):
+            budget_in_force().check_time()
             listed = [dict(monomial) for monomial in formula.terms]
             for g in sorted({g for exponents in listed for g in exponents}):
                 least = min(exponents.get(g, Fraction(0)) for exponents in listed)
@@ -91,14 +94,16 @@ class Signs:
         if is_strict and formula.terms.keys() <= {(), ((ARGUMENT, 1),)}:
             above, below = self._subdivided(formula, is_strict=False)  # a line is zero only once
             return above & ~below, below & ~above
-        above, below = np.ones(size, dtype=bool), np.ones(size, dtype=bool)
+        above, below = self._sampled(formula)
         # Dividing by a term shows that it outweighs the others, where they all grow without end.
         divisors = [
             m for m in formula.terms if m and all(self._of_generator(g).all() for g, _ in m)
         ]
         divisors = [(), *sorted(divisors, key=lambda m: -sum(e for _, e in m))[:_MAX_DIVISORS]]
-        rows, (lo, hi) = np.arange(size), reach
-        for _ in range(_MAX_LEVELS):
+        rows = np.flatnonzero(above | below)
+        lo, hi, work = reach.lo[rows], reach.hi[rows], len(divisors) * len(formula.terms) or 1
+        for _ in range(min(_MAX_LEVELS, _MAX_TERMS_ENCLOSED // work) if rows.size else 0):
+            budget_in_force().check_time()
             enclosures = self._enclosures([formula], Interval(lo, hi), rows)
             is_end = (lo == reach.lo[rows]) | (hi == reach.hi[rows])
             may_touch = (not is_strict) | (is_end & (hi - lo < CANCELLATION * abs(lo + hi)))
@@ -126,6 +131,17 @@ class Signs:
             rows, lo, hi = np.tile(rows, 2), np.append(lo, middle), np.append(middle, hi)
         above[rows] = below[rows] = False
         return (above & ~below, below & ~above) if is_strict else (above, below)
+
+    def _sampled(self, formula: Formula) -> tuple[Array, Array]:
+        """Where it may yet be never negative, and never positive. This only spares the search."""
+        size, (lo, hi) = self._algebra.size, self._reach
+        if len(formula.terms) < 3:
+            return np.ones(size, dtype=bool), np.ones(size, dtype=bool)
+        ends = np.arcsinh(np.clip([lo, hi], -_FAR, _FAR))
+        points = np.sinh(ends[0] + (ends[1] - ends[0]) * _SHARES[:, None])
+        rows = np.broadcast_to(np.arange(size), points.shape)
+        value, terms = formula.value(self._algebra.values(points, rows), rows)
+        return ~(value < -1e-9 * terms).any(axis=0), ~(value > 1e-9 * terms).any(axis=0)
 
     def _enclosures(
         self, users: list[Formula], piece: Interval, rows: Array

@@ -63,7 +63,7 @@ class Algebra:
         gathered: dict[Monomial, list[Array]] = {}
         for monomial, coefficient in terms:
             gathered.setdefault(monomial, []).append(coefficient)
-        sums = {}
+        sums: dict[Monomial, Array] = {}
         for monomial, parts in gathered.items():
             net = parts[0]
             if len(parts) > 1:
