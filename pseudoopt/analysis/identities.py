@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from pseudoopt.analysis import curves, quadratics, written_out
+from pseudoopt.analysis import curves, logarithms, perspectives, quadratics, written_out
 from pseudoopt.analysis.patterns import proportion, single_term
 from pseudoopt.arrays import everywhere
 from pseudoopt.atoms.arithmetic import Divide, Multiply
@@ -42,15 +43,20 @@ def identity_for(facts: Facts, node: Node) -> Identity | None:
 def further_identities(facts: Facts, node: Node) -> Iterator[Identity]:
     """Those to try in turn, if `identity_for` proves nothing."""
     atom = node.atom
-    if isinstance(atom, Log | LogOnePlus) and (soft := written_out.soft_maximum(facts, node)):
-        yield _as("the logarithm of a sum of exponentials is log_sum_exp", soft)
+    if isinstance(atom, Log | LogOnePlus):
+        soft = logarithms.soft_maximum(facts.graph, node.args[0].shifted(-atom.domain_start))
+        if soft is not None:
+            yield _as("the logarithm of a sum of exponentials is log_sum_exp", soft)
     if not facts.is_thorough:
         return
+    if isinstance(atom, Log) and (logs := written_out.log_of_product(facts, node)):
+        yield _as("the logarithm of a product is a sum of logarithms", logs)
     if isinstance(atom, Power) and (norm := written_out.norm_of_powers(facts, node)):
         yield _as("a sum of p-th powers is a power of a p-norm", norm)
-    is_product = isinstance(atom, Power | Multiply | Divide | Product)
-    if is_product and (mean := written_out.mean_of_factors(facts, node)):
-        yield _as("a product of powers is a power of a geometric mean", mean)
+    if isinstance(atom, Power | Multiply | Divide | Product):
+        yield from itertools.starmap(_as, written_out.products(facts, node))
+    if isinstance(atom, Multiply) and (carried := perspectives.as_perspective(facts, node)):
+        yield _as("it is a perspective y·g(x / y), which has the curvature of g", carried)
     if curve := curves.as_curve(facts, node.form()):
         yield _as(curve[1], curve[0])
 

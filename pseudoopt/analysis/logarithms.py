@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pseudoopt.analysis.patterns import Term, arguments_at, single_term
+from pseudoopt.analysis.patterns import Term, arguments_at, by_row_length, single_term, summands_of
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide, Multiply
 from pseudoopt.atoms.exponential import Exp, Log, Logistic, LogSumExp
 from pseudoopt.atoms.means import GeometricMean, Product
 from pseudoopt.atoms.powers import Power
-from pseudoopt.forms.form import Form
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.linear_maps import LinearMap
 
 if TYPE_CHECKING:
@@ -110,20 +111,23 @@ def _factors(term: Term, powers: LinearMap) -> list[tuple[Form, LinearMap]]:
 
 
 def _log_of_factor(facts: Facts, form: Form) -> Form:
-    graph = facts.graph
-    is_exponential = form.terms and all(isinstance(node.atom, Exp) for node in form.terms)
-    if is_exponential and np.min(form.offset) >= 0:
-        term = single_term(graph, form)
-        if term is not None and term.weight.min() > 0:
-            if not form.has_offset():
-                return term.args[0].shifted(np.log(term.weight))
-            if term.offset.min() > 0:
-                inner = term.args[0].shifted(np.log(term.weight / term.offset))
-                return graph.apply(Logistic(), [inner]).shifted(np.log(term.offset))
-        if form.size == 1 and all(c.weight_span()[0] >= 0 for c in form.terms.values()):
-            exponents = [Form.constant(np.log(form.offset))] if form.offset else []
-            for node, coefficient in form.terms.items():
-                _, rows, weights = coefficient.entries()
-                exponents.append(arguments_at(graph, node, rows)[0].shifted(np.log(weights)))
-            return graph.apply(LogSumExp(), [Form.stack(exponents)], 1)
-    return graph.apply(Log(), [form])
+    return soft_maximum(facts.graph, form) or facts.graph.apply(Log(), [form])
+
+
+def soft_maximum(graph: Graph, form: Form) -> Form | None:
+    """The logarithm of a sum of exponentials and a constant."""
+    if form.is_affine or not all(n.atom and not n.is_affine for n in form.terms):
+        return None
+    inner = expanded(form)
+    if inner is None or not all(isinstance(n.atom, Exp) for n in inner.terms):
+        return None
+    if not (summands := summands_of(inner)):
+        return None
+    parts = [arguments_at(graph, n, column)[0].shifted(np.log(w)) for n, _, column, w in summands]
+    owners, constants = [row for _, row, _, _ in summands], inner.offsets()
+    if constants.all() and len(parts) == 1 and np.array_equal(owners[0], np.arange(form.size)):
+        logs = np.log(constants)
+        return graph.apply(Logistic(), [parts[0].shifted(-logs)]).shifted(logs)
+    if (rows := np.flatnonzero(constants)).size:
+        parts, owners = [*parts, Form.constant(np.log(constants[rows]))], [*owners, rows]
+    return by_row_length(graph, LogSumExp(), Form.stack(parts), np.concatenate(owners), form.size)

@@ -77,6 +77,14 @@ def smaller_groups(form: Form) -> list[Array]:
     return list(np.arange(form.size)[:, None]) if 1 < form.size <= _MAX_SEPARATE_ROWS else []
 
 
+def summands_of(form: Form) -> list[tuple[Node, Array, Array, Array]] | None:
+    """Each node with its rows, columns and weights, if no weight and no offset is negative."""
+    if np.min(form.offset) < 0 or any(c.weight_span()[0] < 0 for c in form.terms.values()):
+        return None
+    listed = [(node, *_live_entries(coefficient)) for node, coefficient in form.terms.items()]
+    return [each for each in listed if each[1].size]
+
+
 def by_row_length(graph: Graph, atom: Any, entries: Form, owner: Array, size: int) -> Form | None:
     """A reduction of the entries that each row owns. A row of one entry is that entry."""
     counts, order = np.bincount(owner, minlength=size), np.argsort(owner, kind="stable")

@@ -1,15 +1,16 @@
-"""Atoms that were written out in simpler ones: soft maxima, p-norms and geometric means."""
+"""Atoms that were written out in simpler ones: p-norms, geometric means and exponentials."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pseudoopt.analysis import logarithms
-from pseudoopt.analysis.patterns import Term, by_row_length
+from pseudoopt.analysis.patterns import Term, by_row_length, single_term, summands_of
 from pseudoopt.arrays import Array
-from pseudoopt.atoms.exponential import Exp, Log, Logistic, LogOnePlus, LogSumExp
+from pseudoopt.atoms.exponential import Exp, Log
 from pseudoopt.atoms.means import GeometricMean
 from pseudoopt.atoms.norms import PNorm
 from pseudoopt.atoms.piecewise import Abs
@@ -23,34 +24,15 @@ if TYPE_CHECKING:
 _MAX_DISTINCT_ROWS = 50
 
 
-def _summands(form: Form) -> list[tuple[Node, Array, Array, Array]] | None:
-    """Each node with its entries, if no weight and no offset is negative."""
-    if np.min(form.offset) < 0 or any(c.weight_span()[0] < 0 for c in form.terms.values()):
-        return None
-    listed = [(node, *coefficient.entries()) for node, coefficient in form.terms.items()]
-    return [(n, row[w > 0], column[w > 0], w[w > 0]) for n, row, column, w in listed if w.any()]
-
-
-def soft_maximum(facts: Facts, node: Node) -> Form | None:
-    """The logarithm of a sum of exponentials and a constant."""
-    graph, inner = facts.graph, node.args[0].shifted(float(isinstance(node.atom, LogOnePlus)))
-    if not all(isinstance(n.atom, Exp) for n in inner.terms) or not (summands := _summands(inner)):
-        return None
-    parts = [graph.arguments_at(n, column)[0].shifted(np.log(w)) for n, _, column, w in summands]
-    owners, constants = [row for _, row, _, _ in summands], inner.offsets()
-    if constants.all() and len(parts) == 1 and np.array_equal(owners[0], np.arange(node.size)):
-        logs = np.log(constants)
-        return graph.apply(Logistic(), [parts[0].shifted(-logs)], source=node.source).shifted(logs)
-    if (rows := np.flatnonzero(constants)).size:
-        parts, owners = [*parts, Form.constant(np.log(constants[rows]))], [*owners, rows]
-    return by_row_length(graph, LogSumExp(), Form.stack(parts), np.concatenate(owners), node.size)
-
-
 def norm_of_powers(facts: Facts, node: Node) -> Form | None:
     """A power of a sum of p-th powers, as a power of a p-norm."""
     graph, inner = facts.graph, node.args[0]
     exponents = {n.atom.p if isinstance(n.atom, Power) else None for n in inner.terms}
-    if len(exponents) != 1 or (p := exponents.pop()) is None or not (summands := _summands(inner)):
+    if (
+        len(exponents) != 1
+        or (p := exponents.pop()) is None
+        or not (summands := summands_of(inner))
+    ):
         return None
     parts, owners = [], [row for _, row, _, _ in summands]
     for power, _, column, weight in summands:
@@ -83,21 +65,37 @@ def raised(facts: Facts, base: Form, p: float) -> Form:
     return base if p == 1 else facts.graph.apply(Power(p, positive=True), [base])
 
 
-def mean_of_factors(facts: Facts, node: Node) -> Form | None:
-    """A product of powers that all have one sign, as a power of a geometric mean."""
-    whole = Term(node, node.args, np.ones(node.size), np.zeros(node.size))
-    found = logarithms.logarithm(facts, whole, splits_roots=True)
-    if found is None or not all(isinstance(n.atom, Log) for n in found[0].pruned().terms):
+def log_of_product(facts: Facts, node: Node) -> Form | None:
+    """The logarithm of a product, a quotient or a power, as a sum."""
+    term = None if node.args[0].has_offset() else single_term(facts.graph, node.args[0])
+    if term is None or not (logarithms.is_product(term) or isinstance(term.atom, Power)):
         return None
-    logs, signs = found[0].pruned(), found[1]
+    found = logarithms.logarithm(facts, term)
+    return found[0].shifted(np.log(np.abs(term.weight))) if found else None
+
+
+def products(facts: Facts, node: Node) -> Iterator[tuple[str, Form]]:
+    """Forms equal to a product of positive factors, each with its rule."""
+    whole = Term(node, node.args, np.ones(node.size), np.zeros(node.size))
+    if (found := logarithms.logarithm(facts, whole, splits_roots=True)) is None:
+        return
+    logs = found[0].pruned()
+    if not all(isinstance(n.atom, Log) for n in logs.terms):
+        yield "its logarithm is convex", facts.graph.apply(Exp(), [logs])
+    elif mean := _mean_of_factors(facts, logs):
+        yield "a product of powers is a power of a geometric mean", mean
+
+
+def _mean_of_factors(facts: Facts, logs: Form) -> Form | None:
+    """The exponential of logarithms whose weights have one sign, as a power of a mean."""
     factors = weighted_factors(facts, logs)
     if factors is None:
         return None
     bases, row, exponent = factors
-    counts, order = np.bincount(row, minlength=node.size), np.argsort(row, kind="stable")
+    counts, order = np.bincount(row, minlength=logs.size), np.argsort(row, kind="stable")
     if counts.min() != counts.max() or counts[0] < 2:
         return None
-    order = order.reshape(node.size, -1)
+    order = order.reshape(logs.size, -1)
     patterns, kinds = np.unique(exponent[order], axis=0, return_inverse=True)
     if len(patterns) > _MAX_DISTINCT_ROWS or (patterns * patterns[:, :1] <= 0).any():
         return None
@@ -107,7 +105,7 @@ def mean_of_factors(facts: Facts, node: Node) -> Form | None:
         mean = facts.graph.apply(GeometricMean(np.abs(weights)), [entries], rows.size)
         parts.append(raised(facts, mean, weights.sum()))
     means = Form.stack(parts).take(np.argsort(np.concatenate(homes)))
-    return means.scaled(signs * np.exp(logs.offsets()))
+    return means.scaled(np.exp(logs.offsets()))
 
 
 def weighted_factors(facts: Facts, logs: Form) -> tuple[Form, Array, Array] | None:

@@ -88,6 +88,8 @@ class Perspective(Elementwise):
         return True, False
 
     def monotonicity(self, index: int, ranges: Ranges) -> tuple[Mask, Mask]:
+        if index == len(self._trends):  # the entries' numbers
+            return False, False
         rows = self._rows(ranges[2].lo)
         return self._trends[index][0][rows], self._trends[index][1][rows]
 

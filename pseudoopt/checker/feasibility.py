@@ -19,6 +19,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form, nodes_of
 
 _NEAR = 1e3  # no point this small is blurred
+_LARGEST_LOGARITHM = 700.0  # of a number that a float holds
 
 
 class Fit(enum.IntEnum):
@@ -47,6 +48,8 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
         return None
     if instance.coordinates is not None:
         x = instance.from_user(instance.to_user(x))
+    elif instance.as_written is not None:
+        x = np.clip(x, -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)
     if (x < region.own_bounds.lo).any() or (x > region.own_bounds.hi).any():
         x = np.clip(x, *region.own_bounds)
     here = instance.at(x)

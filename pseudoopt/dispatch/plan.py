@@ -152,6 +152,8 @@ def _automatic(search: Search) -> list[Stage]:
         ]
     if instance.fast_set is None:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
+    if goal.core.is_affine and not (instance.is_linear or instance.fast_set.is_closed_form):
+        return _conic(instance, "a linear objective would need many slow projections")
     if instance.is_linear and not (instance.fast_set.is_closed_form and instance.is_bounded):
         return _conic(instance, "it is a linear program in all but name")
     if tangency(instance) is not None:
