@@ -87,8 +87,10 @@ class _Carrier:
             return graph.apply(atom, [inner], size)
         if atom.is_sum_of_squares:
             return graph.apply(QuadOverLin(), [inner, factor], size)
+        if atom.is_quadratic:
+            return graph.apply(Divide(), [graph.apply(atom, [inner], size), factor])
         is_plain = atom.smoothness is Smoothness.SMOOTH and not atom.domains and not atom.is_assumed
-        if atom.convex and is_plain and not atom.is_quadratic:
+        if atom.convex and is_plain:
             return graph.apply(AtomPerspective(atom), [inner, factor], size)
         if hasattr(atom, "formula"):
             of_ratio = graph.apply(atom, [graph.apply(Divide(), [inner, factor])])

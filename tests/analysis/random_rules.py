@@ -74,6 +74,19 @@ class Perspectives(Curves):
             lambda: factor * (m.log(top + self.number(0, 2) * bottom) - m.log(bottom)),
             lambda: m.power(top, p := self.exponent()) * m.power(bottom, self.near(1 - p)),
             lambda: top * factor / (top + self.number() * bottom),
+            lambda: factor * self.of_two(top / bottom, self.affine() / (bottom + self.near(0.0))),
+            lambda: factor * self.of_two(top * (1 / bottom), self.affine() / bottom),
+        )
+
+    def of_two(self, s, t):
+        m = self.m
+        return self.pick(
+            lambda: m.log(m.exp(0.2 * s) + self.number(-0.1, 2) * m.exp(0.2 * t)),
+            lambda: m.maximum(s, m.square(t)),
+            lambda: m.abs(s - t) + self.number() * m.logistic(t),
+            lambda: self.step(s + t) + self.step(t),
+            lambda: self.step(m.abs(s) + m.pos(t)),
+            lambda: s * t,
         )
 
 
@@ -94,6 +107,8 @@ class WrittenOut(Curves):
             lambda: m.sqrt(part() * part()),
             lambda: self.number() / (part() * m.power(part(), p)),
             lambda: m.power(part(), self.number(0, 1)) * m.power(part(), self.number(0, 1)),
+            lambda: m.log(self.number(-0.2, 2) * part() / m.power(part(), p)),
+            lambda: m.power(total(lambda: m.exp(0.5 * part())), p) / part(),
             lambda: self.number(0, 2) * m.log(part()) - self.number(0, 2) * m.log(part()),
         )
 
