@@ -154,7 +154,7 @@ class Problem:
         answer = solve.search and solve.search.incumbent.answer
         if solve.search and answer and result.status.startswith(("optimal", "stationary")):
             with np.errstate(all="ignore"):
-                duals = Duals(solve.search.instance, answer.x)
+                duals = Duals(solve.search.instance, answer.x, solve.search.incumbent.multipliers)
         has_answer = result.value is not None  # without one, the user's start is worth keeping
         for variable, value in result.values.pairs() if has_answer else ():
             variable.stored = None if value is None else np.array(value)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -58,6 +58,7 @@ class Piece:
     requirement: Requirement
     explicit: Form | None = None
     curved: list[Curved] | None = None
+    rows: Array | slice = field(default_factory=lambda: slice(None))  # that are not in the box
 
 
 class Region:
@@ -147,7 +148,8 @@ class Region:
             self.pieces.append(Piece(condition, requirement, explicit))
         elif rows.size:
             kept = explicit.take(rows)
-            self.pieces.append(Piece(Condition(kept, condition.equality), requirement, kept))
+            condition = Condition(kept, condition.equality)
+            self.pieces.append(Piece(condition, requirement, kept, rows=rows))
 
     def _box(self) -> Interval:
         return Interval(self.lower, self.upper)

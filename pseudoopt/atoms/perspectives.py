@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import Array, Mask, Numeric
-from pseudoopt.atoms.atom import Conic, Domain, Ranges
+from pseudoopt.arrays import Array, Mask, Matrix, Numeric, dense
+from pseudoopt.atoms.atom import Conic, Domain, Ranges, Written, as_form
 from pseudoopt.atoms.families import Elementwise, Reduction, Rowwise, per_row
 from pseudoopt.forms.cones import Rows
+from pseudoopt.forms.form import Form
+from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
 
+_VANISHING = 1e-150  # stands for v = 0, where the value is a limit
+
 
 class AtomPerspective(Reduction):
-    """v·f(u / v) for v > 0, where f is convex everywhere and has a row of u for its argument."""
+    """v·f(u / v) for v ≥ 0, where f is convex everywhere and has a row of u for its argument."""
 
     name = "perspective"
     convex = True
@@ -29,6 +33,13 @@ class AtomPerspective(Reduction):
     def settings(self) -> tuple[Hashable, ...]:
         return self.f.key()
 
+    def evaluate(self, call: Written, *arrays: Matrix) -> Matrix:
+        rows = (np.reshape(dense(array), (call.size, -1)) for array in arrays)
+        return np.reshape(self.value(*rows), call.shape)
+
+    def lower(self, call: Written, graph: Graph, *args: Any) -> Form:
+        return graph.apply(self, list(map(as_form, args)), call.size, call)
+
     def _for_f(self, rows: Array) -> Array:
         return rows[..., 0] if self._is_elementwise else rows
 
@@ -36,7 +47,8 @@ class AtomPerspective(Reduction):
         return self.forward(u, v)[0]
 
     def forward(self, u: Array, v: Array) -> tuple[Numeric, Any]:
-        ratio = u / np.where(v > 0, v, np.nan)
+        v = np.where(v < 0, np.nan, np.maximum(v, _VANISHING))
+        ratio = u / v
         height, memo = self.f.forward(self._for_f(ratio))
         return v[..., 0] * height, (ratio, height, memo)
 

@@ -29,6 +29,7 @@ from pseudoopt.checker.witnesses import (
     Vertices,
     Witness,
 )
+from pseudoopt.compiler.convex import Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form
 
@@ -70,6 +71,7 @@ class Incumbent:
         self.point: CheckedPoint | None = None
         self.answer: CheckedPoint | None = None
         self._blurred: CheckedPoint | None = None
+        self.multipliers: Multipliers | None = None  # the best that have bounded a convex core
         self._stationary: tuple[CheckedPoint, bool] | None = None
         if instance.region.is_plainly_empty:
             self.ruling, self.evidence = Ruling.EMPTY, Evidence.RANGE
@@ -162,6 +164,8 @@ class Incumbent:
                 )
             case DualPoint():
                 bound = duality.dual_bound(instance, witness, x)
+                if witness.claim is Claim.CORE and bound.value > self.core_bound:
+                    self.multipliers = witness.multipliers
                 self._never_reached = max(self._never_reached, bound.never_reached)
                 return self._raise_bound(bound.value, Evidence.DUAL_POINT)
             case Tangent():

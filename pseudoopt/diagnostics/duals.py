@@ -28,9 +28,11 @@ class Duals:
     That serves every route alike, and owes nothing to how a constraint was rewritten.
     """
 
-    def __init__(self, instance: Instance, x: Array) -> None:
+    def __init__(self, instance: Instance, x: Array, hint: Multipliers | None = None) -> None:
+        """`hint` bounded the core, and may spare a solve."""
         if instance.as_written is not None:
-            instance, x = instance.as_written, instance.to_user(x)
+            instance, x, hint = instance.as_written, instance.to_user(x), None
+        self._hint = hint
         self._instance, self._here = instance, Snapshot(instance.graph.unknowns, x)
         forms = [instance.objective, *(r.form for r in instance.requirements)]
         if instance.requirements and any(isinstance(n.atom, UserFunction) for n in nodes_of(forms)):
@@ -65,7 +67,7 @@ class Duals:
 
     def _checked_prices(self) -> Any:
         tested = self._instance, self._instance.objective, self._here
-        for multipliers in local_multipliers(*tested, Budget()):
+        for multipliers in local_multipliers(*tested, Budget(), self._hint):
             if is_stationary(*tested, multipliers):
                 return self._with_matrices(multipliers)
         return None

@@ -16,7 +16,7 @@ from pseudoopt.checker.minorant import Minorant
 from pseudoopt.checker.stationarity import local_program
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
-from pseudoopt.compiler.to_cones import Frame
+from pseudoopt.compiler.to_cones import Frame, supports_at
 from pseudoopt.dispatch.cone_solves import attempts
 from pseudoopt.forms.form import Form, expanded
 
@@ -25,13 +25,19 @@ _MAX_DENSE_ENTRIES = 20_000_000
 
 
 def local_multipliers(
-    instance: Instance, objective: Form, here: Snapshot, budget: Budget
+    instance: Instance,
+    objective: Form,
+    here: Snapshot,
+    budget: Budget,
+    hint: Multipliers | None = None,
 ) -> Iterator[Multipliers]:
-    """By least squares if the model is smooth, and then from the first-order program."""
+    """From those that bounded the core, by least squares, and from the first-order program."""
     program = local_program(instance, objective, here)
     if program is None:
         return
     rows = _Rows(instance, program, here)
+    if hint is not None and (carried := _carried_over(instance, program, here, hint)):
+        yield rows.with_bounds_priced(carried)
     if not program.nodes or all(node.is_affine for node in program.nodes):
         nothing = [np.zeros(condition.form.size) for condition in program.conditions]
         if (fitted := rows.fitted(Multipliers(np.ones(1), nothing))) is not None:
@@ -43,6 +49,22 @@ def local_multipliers(
         if attempt.x is not None and dual is not None:
             found = attempt.translation.multipliers(dual, primal, attempt.x)
             yield rows.with_bounds_priced(found)
+
+
+def _carried_over(
+    instance: Instance, program: ConvexProgram, here: Snapshot, hint: Multipliers
+) -> Multipliers | None:
+    """The prices of the region's pieces, as those of the constraints that they came from."""
+    prices = {r: np.zeros(r.form.size) for r in limiting(instance)}
+    for piece, price in zip(instance.region.pieces, hint.prices, strict=True):
+        own = prices.get(piece.requirement)
+        if own is not None and own[piece.rows].size == price.size:
+            own[piece.rows] = price
+        elif price.any():
+            return None
+    supports = supports_at(program, here.x)
+    supports |= {node: hint.supports[node] for node in supports.keys() & hint.supports.keys()}
+    return Multipliers(np.ones(1), list(prices.values()), supports)
 
 
 class _Rows:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from pseudoopt.arrays import Array
+from pseudoopt.atoms.exponential import Exp
+from pseudoopt.atoms.perspectives import AtomPerspective
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions.constraints import Constraint, Semidefinite
-from pseudoopt.expressions.expression import Expression
+from pseudoopt.expressions.expression import Call, Expression
 from pseudoopt.expressions.functions import exponential, means, piecewise, structure
 from pseudoopt.expressions.functions.norms import norm2
 from pseudoopt.expressions.leaves import Variable
@@ -59,17 +61,43 @@ class SecondOrderCones:
 class SemidefiniteCones:
     def __init__(self, source: Any, translate: Translator) -> None:
         self.source, matrices = source, translate(source.args[0])
-        if matrices is None:
-            matrices = []
-        else:
-            matrices = (
-                [matrices] if matrices.ndim == 2 else matrices.reshape(-1, *source.shape[-2:])
-            )
-        self.twins: list[Constraint] = [Semidefinite(matrix, 0) for matrix in matrices]
+        stack: Any = [] if matrices is None else [matrices]
+        if stack and matrices.ndim > 2:
+            stack = matrices.reshape(-1, *source.shape[-2:])
+        self.twins: list[Constraint] = [Semidefinite(matrix, 0) for matrix in stack]
 
     def dual(self) -> Array | None:
         duals = [twin._multipliers() for twin in self.twins]
         return None if any(d is None for d in duals) else np.reshape(duals, self.source.shape)
+
+
+class ScaledExponentials:
+    """Exponential cones y·exp(x/y) ≤ z that share one y.
+
+    Written so, they stay well conditioned where a z all but vanishes. Their duals come from the
+    slopes, unless y vanishes too.
+    """
+
+    def __init__(self, source: Any, translate: Translator) -> None:
+        self.source = source
+        self._x, self._y, z = (translate(arg).flatten("F") for arg in source.args)
+        self.twins = [Call(AtomPerspective(Exp()), (self._x, self._y), z.shape) <= z]
+
+    @staticmethod
+    def fits(source: Any) -> bool:
+        y = source.args[1]
+        return source.size > 3 and y.is_affine() and sum(v.size for v in y.variables()) <= 1
+
+    def is_held_at_a_tip(self) -> bool:
+        x, y = self._x.value, self._y.value
+        return y is not None and bool(y.min() <= 1e-7 * np.abs(x).max())
+
+    def dual(self) -> Array | None:
+        if (multiplier := self.twins[0]._multipliers()) is None or self.is_held_at_a_tip():
+            return None
+        ratio = self._x.value / self._y.value
+        slope = multiplier * np.exp(ratio)
+        return np.column_stack([-slope, slope * (ratio - 1), multiplier])
 
 
 class CurvedCones:
@@ -80,7 +108,9 @@ class CurvedCones:
         if any(arg is None for arg in args):
             raise ModelError(f"The cone {source} has no entries. Leave it out.")
         if kind == "powconend":
-            bases, weights = (m.T if source.axis == 0 else m for m in (args[0], source.alpha.value))
+            bases, weights = args[0], source.alpha.value
+            if source.axis == 0:
+                bases, weights = bases.T, weights.T
             count = args[1].size
             rows = structure.hstack([bases.reshape(count, -1), args[1].reshape(-1, 1)])
             weights = weights.reshape(count, -1)
@@ -109,3 +139,6 @@ def _below_means(rows: Expression, weights: Array) -> list[Constraint]:
         piecewise.abs(part[:, -1]) <= means.geo_mean(part[:, :-1], own, axis=1)
         for part, own in zip(parts, distinct, strict=True)
     ]
+
+
+WITH_TIPS = SecondOrderCones, ScaledExponentials  # at which only a lifted cone has duals

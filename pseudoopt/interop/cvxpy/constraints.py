@@ -12,7 +12,12 @@ from pseudoopt.errors import ModelError
 from pseudoopt.expressions.leaves import Constant
 from pseudoopt.interop.cvxpy.atoms import broadcast, kind_of
 from pseudoopt.interop.cvxpy.borrowed import in_simpler_cones
-from pseudoopt.interop.cvxpy.cones import CurvedCones, SecondOrderCones, SemidefiniteCones
+from pseudoopt.interop.cvxpy.cones import (
+    CurvedCones,
+    ScaledExponentials,
+    SecondOrderCones,
+    SemidefiniteCones,
+)
 from pseudoopt.interop.cvxpy.expressions import Translator
 
 
@@ -83,6 +88,8 @@ def translated(source: Any, translate: Translator, lifts: Collection[type] = ())
         return SecondOrderCones(source, translate, SecondOrderCones in lifts)
     if kind == "psd":
         return SemidefiniteCones(source, translate)
+    if kind == "expcone" and ScaledExponentials not in lifts and ScaledExponentials.fits(source):
+        return ScaledExponentials(source, translate)
     if kind in ("expcone", "powcone3d", "powconend"):
         return CurvedCones(source, translate, CurvedCones in lifts)
     if (simpler := in_simpler_cones(source)) is not None:

@@ -12,7 +12,7 @@ import scipy.sparse
 
 from pseudoopt.dispatch.result import Result
 from pseudoopt.errors import NotProvedWarning
-from pseudoopt.interop.cvxpy.cones import SecondOrderCones
+from pseudoopt.interop.cvxpy.cones import WITH_TIPS
 from pseudoopt.interop.cvxpy.expressions import start_of
 from pseudoopt.interop.cvxpy.problems import TranslatedProblem
 
@@ -54,9 +54,7 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
     if result.status == "solver_error":
         raise cvxpy.SolverError(f"pseudoopt failed. {result.message}")
     values = _write_values(translated, result)
-    if any(
-        isinstance(link, SecondOrderCones) and link.is_held_at_a_tip() for link in translated._links
-    ):
+    if any(isinstance(link, WITH_TIPS) and link.is_held_at_a_tip() for link in translated._links):
         translated = TranslatedProblem(problem, lift_cones=True, gp=gp)
         _solved(translated, options | {"verbose": False, "callback": None, "require_global": False})
     duals = _write_duals(translated)

@@ -15,7 +15,7 @@ from pseudoopt.expressions.objectives import Maximize, Minimize
 from pseudoopt.forms.linear_maps import equal_data
 from pseudoopt.interop.cvxpy import constraints
 from pseudoopt.interop.cvxpy.borrowed import HasComplexNumbers, Restatement
-from pseudoopt.interop.cvxpy.cones import CurvedCones, SecondOrderCones
+from pseudoopt.interop.cvxpy.cones import WITH_TIPS, CurvedCones
 from pseudoopt.interop.cvxpy.expressions import Translator
 from pseudoopt.problem import Problem
 
@@ -63,7 +63,7 @@ class TranslatedProblem(Problem):
         translate.real_rows = {} if restated is None else restated.real_rows()
         direction = Maximize if source.objective.NAME == "maximize" else Minimize
         cost = translate(source.objective.expr)
-        lifts = [CurvedCones, SecondOrderCones][: 1 + lift_cones]
+        lifts = [CurvedCones, *WITH_TIPS * lift_cones]
         self._links = [constraints.translated(c, translate, lifts) for c in source.constraints]
         translate.check_borrowings([source.objective, *source.constraints])
         implied = []
