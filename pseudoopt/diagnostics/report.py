@@ -56,11 +56,10 @@ def _message(search: Search, found: Verdict, limit: str, may_search: bool) -> st
     match found.status:
         case "infeasible" if incumbent.ruling is Ruling.UNDEFINED:
             return describe_undefined(search.instance)
-        case "infeasible" if (
-            incumbent.evidence in _SEARCHES
-            or (search.is_global
+        case "infeasible" if incumbent.evidence in _SEARCHES or (
+            search.is_global
             and not search.instance.region.is_plainly_empty
-            and incumbent.evidence is Evidence.RANGE)
+            and incumbent.evidence is Evidence.RANGE
         ):
             whole = " with its integers whole" * bool(search.integers.any())
             return f"The search rules out every point that meets the constraints{whole}."

@@ -36,6 +36,8 @@ class Solve:
         # A published method's iterates depend on the coordinates, and so does being whole.
         is_plain = method in PUBLISHED or has_integers
         instance = model.plain_instance() if is_plain else model.best_instance()
+        if self.settings.global_search and (instance.grain > 1).any():
+            instance = model.plain_instance()  # those units are finer than the user's numbers
         self.search = Search(
             model, instance, self.settings, self.budget, integers if has_integers else None
         )

@@ -159,6 +159,8 @@ def _automatic(search: Search) -> list[Stage]:
         ]
     if instance.fast_set is None:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
+    if goal.core.is_affine and not (instance.is_linear or instance.fast_set.is_closed_form):
+        return _conic(instance, "a linear objective would need many slow projections")
     if tangency(instance) is not None:
         reason = "the ratio is a gain over the root of a dense quadratic, on a budget"
         direct = Stage("one quadratic program, by pivoting", solve_tangency, reason=reason)

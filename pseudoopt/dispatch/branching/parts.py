@@ -8,7 +8,7 @@ import numpy as np
 
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
-from pseudoopt.checker.feasibility import CheckedPoint, Fit
+from pseudoopt.checker.feasibility import CheckedPoint, Fit, fit
 from pseudoopt.dispatch.repair import repaired, snapped
 from pseudoopt.dispatch.search import Search
 from pseudoopt.forms.intervals import Interval
@@ -40,13 +40,15 @@ def with_fixed_integers(search: Search, x: Array) -> Instance:
 def offer_mended(search: Search, x: Array) -> CheckedPoint | None:
     """Offer `x` with its integers rounded, and moved onto the constraints if it is just off."""
     instance, incumbent, integers = search.instance, search.incumbent, search.integers
-    x = snapped(instance, np.where(integers, np.round(x), x))
-    found = incumbent.offer_point(x)
-    if (found and found.meets_all and found.fit is Fit.EXACT) or integers.all():
-        return found
+    given = np.where(integers, np.round(x), x)
+    x = snapped(instance, given)
     region = instance.region
+    if integers.all() or fit(instance, x, region.requirements) is Fit.EXACT:
+        return incumbent.offer_point(x) or incumbent.offer_point(given)  # it may be on a pole
+    # A point that is merely tolerated would owe its last digits to its violation.
     conditions = [*instance.programs.conditions, *(r.condition() for r in region.unproved)]
-    return incumbent.offer_point(repaired(instance, x, conditions, integers)) or found
+    found = incumbent.offer_point(repaired(instance, x, conditions, integers))
+    return found if found and found.meets_all else incumbent.offer_point(given) or found
 
 
 def offer_completed(search: Search, solve: Route, x: Array) -> None:
@@ -55,4 +57,4 @@ def offer_completed(search: Search, solve: Route, x: Array) -> None:
         aside = solved_aside(search, solve, with_fixed_integers(search, x), x)
         search.incumbent.adopt_unboundedness(aside.incumbent)
         if (found := answer_of(search, aside)) is not None:
-            search.incumbent.offer_point(found)
+            offer_mended(search, found)

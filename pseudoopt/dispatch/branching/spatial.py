@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from contextlib import closing
+import time
+from collections.abc import Generator
+from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,8 @@ from pseudoopt import tolerances
 from pseudoopt.analysis.lifted_ranges import LiftedRanges
 from pseudoopt.arrays import Array
 from pseudoopt.backends import scip
-from pseudoopt.backends.program import Ending
+from pseudoopt.backends.program import Bulletin, Ending
+from pseudoopt.budget import Budget, LimitReached
 from pseudoopt.checker.cells import Cell, Cells
 from pseudoopt.checker.feasibility import CheckedPoint
 from pseudoopt.compiler.lifting import unliftable
@@ -30,6 +33,7 @@ class Style(NamedTuple):
     inlines: bool
     feasibility: float
     presolves: bool = True
+    magnification: float = 1.0  # of the rows, whose tolerance is absolute
     nodes: int = -1
     stalling_nodes: int = -1
 
@@ -47,10 +51,11 @@ class Style(NamedTuple):
 
 
 # Each is tried if those before it left a gap, or gave a bound that a known point refutes.
-_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9, presolves=False)
+_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9, magnification=64.0)
 _MAX_SPLITS = 60
 _MAX_CUTS_OF_A_COLUMN = 3
 _NODES_FOR_A_POINT, _NODES_IN_A_TAIL, _NODES_TO_REFUTE = 200, 2000, 100
+_SECONDS_TO_REFUTE = 1.0
 _ROOM = 1e-2  # above the best value; SCIP has to find that point again, which tests its search
 
 
@@ -177,48 +182,67 @@ class _SpatialSearch:
 
     def _bound(self, cell: Cell, handover: Handover, style: Style) -> None:
         """SCIP is sometimes wrong, so a second search in another style tries to refute it."""
-        before, counted = cell.word, self._progress.nodes
+        before, counted, began = cell.word, self._progress.nodes, time.perf_counter()
         self._run(handover, cell, style)
-        word, answer = cell.word, self._incumbent.answer
-        if not self._is_closed(cell):
-            return
-        # With no point known, nothing else could refute it, so that search has to finish.
-        nodes = -1 if answer is None else _NODES_TO_REFUTE + (self._progress.nodes - counted) // 4
-        cell.word = before
-        try:
-            self._run(
-                handover, cell if answer is None else None, style.opposite()._replace(nodes=nodes)
-            )
-        finally:
-            if answer is not None:
-                now = self._incumbent.answer or answer
-                is_refuted = now.core < min(word, answer.core - self._incumbent.margin(answer))
-                cell.word = before if is_refuted else word
+        if self._incumbent.answer is None and cell.word == math.inf:
+            cell.word = before
+            # No known point could refute that word, so the second search has to repeat it.
+            self._run(handover, cell, style.opposite())
+        elif self._is_closed(cell):
+            nodes = _NODES_TO_REFUTE + (self._progress.nodes - counted) // 4
+            seconds = _SECONDS_TO_REFUTE + time.perf_counter() - began
+            if self._is_refuted(handover, style.opposite()._replace(nodes=nodes), seconds):
+                cell.word = before
+
+    def _is_refuted(self, handover: Handover, style: Style, seconds: float) -> bool:
+        """It leaves no trace unless it succeeds, since where it stops depends on the clock."""
+        search, answer = self._search, self._incumbent.answer
+        assert answer is not None
+        wanted = answer.core - self._incumbent.margin(answer)
+        budget = Budget(min(seconds, search.budget.seconds_left()))
+        with (
+            suppress(LimitReached),
+            closing(self._started(handover, style, budget)[0]) as bulletins,
+        ):
+            for bulletin in bulletins:
+                x, value = self._read(handover, bulletin.point)
+                if x is not None and value < wanted:
+                    found = parts.offer_mended(search, x)
+                    if found and found.meets_all and found.core < wanted:
+                        return True
+        return False
+
+    def _started(
+        self, handover: Handover, style: Style, budget: Budget
+    ) -> tuple[Generator[Bulletin, None, None], float]:
+        """A search, and the unit of its objective."""
+        answer, share = self._incumbent.answer, self._search.settings.tol
+        size = float(handover.units[self._cells.lifted.objective])
+        unit = 1e-2 * size
+        if answer is not None and not math.isnan(answer.core):
+            margin = self._incumbent.margin(answer)
+            # The gap that is wanted must be far above what SCIP takes for zero.
+            unit = float(np.clip(margin * 1e6, size * 1e-4, size))
+            share = min(share, margin / (abs(answer.core) or margin))
+        program = handover.program(unit, style.inlines, style.magnification)
+        return scip.search(program, budget, style.parameters() | {"limits/gap": 0.3 * share}), unit
+
+    def _read(self, handover: Handover, point: Array | None) -> tuple[Array | None, float]:
+        """The unknowns, and the core as SCIP has it."""
+        if point is None:
+            return None, math.inf
+        columns = point * handover.units
+        return columns[1 : 1 + self._search.instance.size], columns[self._cells.lifted.objective]
 
     def _run(self, handover: Handover, cell: Cell | None, style: Style) -> None:
-        search, answer = self._search, self._incumbent.answer
-        size = float(handover.units[self._cells.lifted.objective])
-        margin = (
-            0.0 if answer is None or math.isnan(answer.core) else self._incumbent.margin(answer)
-        )
-        # The gap that is wanted must be far above what SCIP takes for zero.
-        unit = float(np.clip(margin * 1e6, size * 1e-4, size)) if margin else size * 1e-2
-        share = search.settings.tol
-        if answer is not None and margin:
-            share = min(share, margin / (abs(answer.core) or margin))
-        limits = {"limits/gap": 0.3 * share}
-        bulletins = scip.search(
-            handover.program(unit, style.inlines), search.budget, style.parameters() | limits
-        )
-        counted, x, word = 0, None, -math.inf if cell is None else cell.word
+        """Without a cell, only its points are wanted."""
+        search, counted, best = self._search, 0, None
+        bulletins, unit = self._started(handover, style, search.budget)
+        word = -math.inf if cell is None else cell.word
         with closing(bulletins):
             for bulletin in bulletins:
-                if bulletin.point is not None:
-                    columns = bulletin.point * handover.units
-                    x, value = (
-                        columns[1 : 1 + search.instance.size],
-                        columns[self._cells.lifted.objective],
-                    )
+                if (x := self._read(handover, bulletin.point)[0]) is not None:
+                    best = bulletin.point
                     parts.offer_mended(search, x)
                 if cell is not None and (bulletin.least < math.inf or bulletin.ending):
                     cell.word = max(word, (bulletin.least - tolerances.SCIP_PRUNING) * unit)
@@ -229,9 +253,7 @@ class _SpatialSearch:
         search.obstacle = f"the search stopped short ({bulletin.detail})"
         if bulletin.ending is Ending.SOLVED:
             search.obstacle = "the gap that is left is below what SCIP's tolerances can resolve"
-        if x is None or (cell is not None and self._is_closed(cell)):
-            return
         # Its point may be better than the answer, but too far off a constraint to be mended.
-        answer = self._incumbent.answer
-        if answer is None or value < answer.core - self._incumbent.margin(answer):
+        (x, value), answer = self._read(handover, best), self._incumbent.answer
+        if x is not None and not (answer and value >= answer.core - self._incumbent.margin(answer)):
             parts.offer_completed(search, self._solve, x)
