@@ -226,11 +226,7 @@ def build(seed, writer=writer):
     return po.Problem(sense(objective), constraints), z, sign, lower, upper
 
 
-<<<<<<< HEAD
-def judge(seed, **options):
-=======
-def judge(seed, writer=writer):
->>>>>>> rules
+def judge(seed, writer=writer, **options):
     """Solve one model, assert that what it claims is true, and return its status."""
     problem, z, sign, lower, upper = build(seed, writer)
     with warnings.catch_warnings():

@@ -63,7 +63,7 @@ class Outcomes(NamedTuple):
 def outcomes_of(instance: Instance) -> Outcomes | None:
     """None unless the constraints are proved convex, and cones can express every outcome."""
     if Outcomes not in instance.built:
-        is_served = not instance.region.unproved and instance.is_conic
+        is_served = not instance.region.unproved and instance.is_conic and instance.has_exact_cones
         instance.built[Outcomes] = _found(instance) if is_served else None
     return instance.built[Outcomes]
 
@@ -77,8 +77,20 @@ def _found(instance: Instance) -> Outcomes | None:
         is_curved_one_way = facts.is_convex(bottom) or facts.is_convex(bottom, -1)
         if facts.is_convex(top) and is_curved_one_way:
             return Outcomes(top, ratio=goal.ratio)
-    core, terms, names = goal.core, list[Term](), list[str]()
-    convex = [node for node in core.terms if facts.is_convex(core.only([node]))]
+    # A range that a solve would narrow seldom matters, unless it leaves a sign open.
+    return _as_sum(instance, cheap_facts(instance)) or _as_sum(instance, facts)
+
+
+def cheap_facts(instance: Instance) -> Facts:
+    """They know the ranges that were solved for already, and solve for no more."""
+    if cheap_facts not in instance.built:
+        instance.built[cheap_facts] = Facts(instance.graph, instance.facts.ranges.without_solves())
+    return instance.built[cheap_facts]
+
+
+def _as_sum(instance: Instance, facts: Facts) -> Outcomes | None:
+    core, terms, names = instance.goal.core, list[Term](), list[str]()
+    convex = [node for node in core.terms if instance.facts.is_convex(core.only([node]))]
     rest = [core.only(convex, core.offset)]
     for node in [node for node in core.terms if node not in convex]:
         _, rows, weights = core.terms[node].entries()
@@ -89,7 +101,7 @@ def _found(instance: Instance) -> Outcomes | None:
             if facts.is_convex(entry):
                 rest.append(entry)
                 continue
-            found = _Splitter(instance).split(node, row, weight)
+            found = _Splitter(instance, facts).split(node, row, weight)
             if found is None or len(terms) == MAX_TERMS:
                 return None
             terms.append(found[0])
@@ -101,9 +113,8 @@ def _found(instance: Instance) -> Outcomes | None:
 class _Splitter:
     """Each method gives a term, and the affine form that is left over."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.graph = instance, instance.graph
-        self.facts: Facts = instance.facts
+    def __init__(self, instance: Instance, facts: Facts) -> None:
+        self.instance, self.graph, self.facts = instance, instance.graph, facts
 
     def split(self, node: Node, row: int, weight: float) -> tuple[Term, Form] | None:
         picked, found = np.array([row]), None

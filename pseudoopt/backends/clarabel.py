@@ -27,37 +27,53 @@ _CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length"
 
 
 def solve(program: ConeProgram, budget: Budget, is_cautious: bool = False) -> ConeSolution:
-    import clarabel
+    return Repeated(program, _CAUTIOUS if is_cautious else {}).solve(program.cost, budget)
 
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.time_limit = False, budget.seconds_left()
-    for name, value in (_PRECISE | (_CAUTIOUS if is_cautious else {})).items():
-        setattr(settings, name, value)
-    size = program.cost.size
-    curvature = scipy.sparse.csc_array((size, size))
-    if program.curvature is not None:
-        curvature = scipy.sparse.triu(program.curvature, format="csc")
-    rows, offset, bound_cones = _with_bounds(program)
-    cones = _listed(clarabel, program.cones) + _listed(clarabel, bound_cones)
 
-    def run(stop: threading.Event | None) -> Any:
-        solver = clarabel.DefaultSolver(curvature, program.cost, rows, offset, cones, settings)
-        if stop is not None:
-            solver.set_termination_callback(lambda _: stop.is_set())
-        return solver.solve()
+class Repeated:
+    """One program under one cost after another. It is laid out and ordered only once."""
 
-    try:
-        raw = within_budget(program, budget, run)
-    except BaseException as error:
-        # Its data errors are bare exceptions, and a panic in Rust is not even that.
-        if type(error) is not Exception and type(error).__name__ != "PanicException":
-            raise
-        return ConeSolution(Ending.FAILED, f"Clarabel: {error}")
-    budget.check_time()
-    ending = _ENDINGS.get(str(raw.status), Ending.FAILED)
-    primal = None if ending is Ending.INFEASIBLE else np.array(raw.x)
-    dual = None if ending is Ending.UNBOUNDED else np.array(raw.z)[: program.offset.size]
-    return ConeSolution(ending, f"Clarabel: {raw.status}", primal, dual)
+    def __init__(self, program: ConeProgram, settings: dict[str, Any]) -> None:
+        self._program, self._settings = program, _PRECISE | settings
+        self._solver: Any = None
+
+    def _set_up(self, cost: Array, budget: Budget) -> Any:
+        import clarabel
+
+        program, settings = self._program, clarabel.DefaultSettings()
+        settings.verbose, settings.time_limit = False, budget.seconds_left()
+        for name, value in self._settings.items():
+            setattr(settings, name, value)
+        curvature = scipy.sparse.csc_array((cost.size, cost.size))
+        if program.curvature is not None:
+            curvature = scipy.sparse.triu(program.curvature, format="csc")
+        rows, offset, bound_cones = _with_bounds(program)
+        cones = _listed(clarabel, program.cones) + _listed(clarabel, bound_cones)
+        return clarabel.DefaultSolver(curvature, cost, rows, offset, cones, settings)
+
+    def solve(self, cost: Array, budget: Budget) -> ConeSolution:
+        def run(stop: threading.Event | None) -> Any:
+            if self._solver is not None and self._solver.is_data_update_allowed():
+                self._solver.update(q=cost)
+            else:
+                self._solver = self._set_up(cost, budget)
+            if stop is not None:
+                self._solver.set_termination_callback(lambda _: stop.is_set())
+            return self._solver.solve()
+
+        try:
+            raw = within_budget(self._program, budget, run)
+        except BaseException as error:
+            # Its data errors are bare exceptions, and a panic in Rust is not even that.
+            if type(error) is not Exception and type(error).__name__ != "PanicException":
+                raise
+            self._solver = None
+            return ConeSolution(Ending.FAILED, f"Clarabel: {error}")
+        budget.check_time()
+        ending = _ENDINGS.get(str(raw.status), Ending.FAILED)
+        primal = None if ending is Ending.INFEASIBLE else np.array(raw.x)
+        dual = None if ending is Ending.UNBOUNDED else np.array(raw.z)[: self._program.offset.size]
+        return ConeSolution(ending, f"Clarabel: {raw.status}", primal, dual)
 
 
 def _with_bounds(program: ConeProgram) -> tuple[Any, Array, Cones]:

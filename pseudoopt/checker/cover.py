@@ -15,7 +15,7 @@ import numpy as np
 from pseudoopt import tolerances
 from pseudoopt.analysis import dense_outcomes
 from pseudoopt.analysis.instance import Instance
-from pseudoopt.analysis.outcomes import outcomes_of
+from pseudoopt.analysis.outcomes import cheap_facts, outcomes_of
 from pseudoopt.analysis.propagation import Propagator
 from pseudoopt.analysis.region import build_polyhedron
 from pseudoopt.arrays import Array
@@ -178,7 +178,7 @@ class Cover:
         return self._floors[index]
 
     def _range(self, index: int, form: Form) -> Span:
-        lo, hi = self.instance.facts.range(form)
+        lo, hi = cheap_facts(self.instance).range(form)
         return Span(max(float(lo[0]), self._floors.get(index, -math.inf)), float(hi[0]))
 
     @cached_property

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pseudoopt.arrays import Array
+from pseudoopt.backends import clarabel
 from pseudoopt.backends.choice import solutions
 from pseudoopt.backends.program import ConeProgram, ConeSolution, Ending
 from pseudoopt.budget import Budget
@@ -19,11 +21,15 @@ from pseudoopt.dispatch.branching.relaxed import Relaxed
 from pseudoopt.dispatch.cone_solves import first_answer
 from pseudoopt.dispatch.polishing import polished
 
+_ROUGH = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "iterative_refinement_enable": False}
+_ROUGH_PROOFS = 4
+
 
 class ConeNodes:
     def __init__(self, cover: Cover, budget: Budget, sizes: Array) -> None:
         self._cover, self._budget, self._frame = cover, budget, Frame(sizes)
         self._translations: dict[tuple[bool, ...], Translation] = {}
+        self._repeated: dict[tuple[bool, ...], clarabel.Repeated] = {}
         self._unknowns = cover.instance.graph.unknowns
 
     def translation(self, part: Part) -> Translation:
@@ -38,15 +44,30 @@ class ConeNodes:
         lower[at], upper[at] = part.box.lo[at] / sizes[at], part.box.hi[at] / sizes[at]
         return replace(program, lower=lower, upper=upper)
 
+    def solve_again(self, part: Part, weights: Array) -> Relaxed | None:
+        """Quicker and rougher, for parts that differ only in their cost."""
+        program, key = self.translation(part).reweighted(weights), part.negatives()
+        if key not in self._repeated:
+            self._repeated[key] = clarabel.Repeated(program, _ROUGH)
+        solution = self._repeated[key].solve(program.cost, self._budget)
+        is_solved = solution.ending is Ending.SOLVED
+        return self._relaxed(part, weights, solution, is_rough=True) if is_solved else None
+
+    def _relaxed(
+        self, part: Part, weights: Array, solution: ConeSolution, is_rough: bool = False
+    ) -> Relaxed:
+        assert solution.primal is not None
+        x = np.clip(self.translation(part).point(solution.primal), *part.box)
+        here = Snapshot(self._unknowns, x, keeps_inside=True)
+        proofs = self._proofs(part, weights, solution, x)
+        outcomes = here.value(self._cover.program(part).objective)
+        return Relaxed(x, outcomes, itertools.islice(proofs, _ROUGH_PROOFS if is_rough else None))
+
     def solve(self, part: Part, weights: Array) -> Relaxed | None:
         """None if no solver finds a point. The part may then have been proved empty."""
-        translation = self.translation(part)
         for solution in solutions(self.cone_program(part, weights), self._budget):
             if solution.ending is Ending.SOLVED and solution.primal is not None:
-                x = np.clip(translation.point(solution.primal), *part.box)
-                here = Snapshot(self._unknowns, x, keeps_inside=True)
-                outcomes = here.value(self._cover.program(part).objective)
-                return Relaxed(x, outcomes, self._proofs(part, weights, solution, x))
+                return self._relaxed(part, weights, solution)
             if solution.ending is Ending.UNBOUNDED or self._proves_empty(part):
                 break
         return None

@@ -25,8 +25,10 @@ class Nodes:
         assert cover.whole is not None
         self._cover, instance = cover, cover.instance
         self._cones = ConeNodes(cover, budget, instance.sizes)
-        self._quick: LinearNodes | QuadraticNodes | None = None
-        self.cone_solves = self._quick_solves = 0
+        self._quick: LinearNodes | QuadraticNodes | ConeNodes | None = None
+        if not cover.integers.any():
+            self._quick = self._cones
+        self.cone_solves = self._quick_solves = self._slow_solves = 0
         is_polyhedron = all(piece.explicit is not None for piece in instance.region.pieces)
         if not (is_polyhedron and np.isfinite(cover.whole.box).all()):
             return
@@ -82,10 +84,14 @@ class Nodes:
     ) -> Relaxed | None:
         if not is_quick:
             self.cone_solves += 1
+            self._slow_solves += 1
             return self._cones.solve(part, weights)
-        if self.cone_solves > _MAX_EARLY_FAILURES + 0.9 * self._quick_solves:
+        if self._slow_solves > _MAX_EARLY_FAILURES + 0.9 * self._quick_solves:
             self._quick = None
         self._quick_solves += 1
+        if isinstance(self._quick, ConeNodes):
+            self.cone_solves += 1
+            return self._quick.solve_again(part, weights)
         if isinstance(self._quick, LinearNodes):
             return self._quick.solve(part, weights, cutoff, slack)
         return None if self._quick is None else self._quick.solve(part, weights, start)
