@@ -129,7 +129,7 @@ def main() -> None:
         try:
             _solve(pyscipopt, jobs.get(), send)
         except Exception as error:
-            send(0, -math.inf, None, str(error) or type(error).__name__)
+            send(0, -math.inf, None, str(error).removeprefix("SCIP: ") or type(error).__name__)
 
 
 if __name__ == "__main__":

@@ -112,7 +112,7 @@ class Handover:
         reach = np.where(self._is_far, self._sizes * tolerances.TAME_RANGE / 10, np.inf)
         return Interval(np.maximum(lo, -reach), np.minimum(hi, reach))
 
-    def program(self, objective_unit: float, inlines: bool, magnification: float) -> Program:
+    def program(self, objective_unit: float, inlines: bool) -> Program:
         """With `inlines`, terms are written into the rows that use them, where SCIP sees their
         structure. Otherwise each has a column."""
         lifted, units = self._lifted, self.units
@@ -137,7 +137,7 @@ class Handover:
         lower, upper = (end / units for end in self._box)
         lower = np.where(lower < -_NO_BOUND * self._sizes / units, -np.inf, lower)
         upper = np.where(upper > _NO_BOUND * self._sizes / units, np.inf, upper)
-        rows, floors, caps = (part * magnification for part in self._scaled_rows(extra))
+        rows, floors, caps = self._scaled_rows(extra)
         curved = np.flatnonzero((abs(lifted.rows) @ is_inlined > 0) & (lifted.defined > 0))
         caps[curved[~is_capped[lifted.defined[curved]]]] = np.inf
         floors[curved[~is_floored[lifted.defined[curved]]]] = -np.inf

@@ -19,7 +19,7 @@ from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.search import Search
 
 # In cone solves. With SCIP to take over, or with no hope of a proof, our own tree gives up.
-_BEFORE_SCIP, _WITHOUT_RULE = 3000, 500
+_RATIOS_BEFORE_SCIP, _INTEGERS_BEFORE_SCIP, _WITHOUT_RULE = 3000, 1000, 500
 _MAX_NAMED = 5
 _SCIP_FIRST_UP_TO = 100  # unknowns
 
@@ -36,7 +36,8 @@ def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Rou
         name = f"branch and bound on {_branched_on(search)}"
         return Stage(name, lambda s: Tree(s, solve).run(patience), When.UNSETTLED, reason)
 
-    patience = _BEFORE_SCIP if has_scip else math.inf
+    patience: float = _INTEGERS_BEFORE_SCIP if search.integers.any() else _RATIOS_BEFORE_SCIP
+    patience = patience if has_scip else math.inf
     if not search.integers.any():
         plan = continuous(search)._replace(searches=(by_scip,))
         if has_scip and instance.region.unproved and instance.size <= _SCIP_FIRST_UP_TO:

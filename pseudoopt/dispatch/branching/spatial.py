@@ -33,7 +33,6 @@ class Style(NamedTuple):
     inlines: bool
     feasibility: float
     presolves: bool = True
-    magnification: float = 1.0  # of the rows, whose tolerance is absolute
     nodes: int = -1
     stalling_nodes: int = -1
 
@@ -51,7 +50,7 @@ class Style(NamedTuple):
 
 
 # Each is tried if those before it left a gap, or gave a bound that a known point refutes.
-_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9, magnification=64.0)
+_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9)
 _MAX_SPLITS = 60
 _MAX_CUTS_OF_A_COLUMN = 3
 _NODES_FOR_A_POINT, _NODES_IN_A_TAIL, _NODES_TO_REFUTE = 200, 2000, 100
@@ -224,7 +223,7 @@ class _SpatialSearch:
             # The gap that is wanted must be far above what SCIP takes for zero.
             unit = float(np.clip(margin * 1e6, size * 1e-4, size))
             share = min(share, margin / (abs(answer.core) or margin))
-        program = handover.program(unit, style.inlines, style.magnification)
+        program = handover.program(unit, style.inlines)
         return scip.search(program, budget, style.parameters() | {"limits/gap": 0.3 * share}), unit
 
     def _read(self, handover: Handover, point: Array | None) -> tuple[Array | None, float]:
