@@ -147,9 +147,8 @@ class Problem:
         if result.status == "stationary" and settings.require_global:
             raise NotProvedError(result.message)
         self._keep(solve, result)
-        if solve.ignored_solver():
-            unused = f"solver={settings.solver!r} was not used: the model has no conic form."
-            warnings.warn(unused, stacklevel=3)
+        if reason := solve.why_solver_is_unused():
+            warnings.warn(f"solver={settings.solver!r} was not used: {reason}.", stacklevel=3)
         return result
 
     def _keep(self, solve: Solve, result: Result) -> None:

@@ -83,7 +83,9 @@ def portfolio(seed):
         if held.sum() <= count and least * held.sum() <= 1 <= most * held.sum():
             bounds = list(zip(least * held, most * held, strict=True))
             given = {"bounds": bounds, "constraints": budget, "tol": 1e-13, "method": "SLSQP"}
-            best = min(best, scipy.optimize.minimize(partial(loss, np), held / held.sum(), **given).fun)
+            best = min(
+                best, scipy.optimize.minimize(partial(loss, np), held / held.sum(), **given).fun
+            )
     w, z = po.Variable(6), po.Variable(6, boolean=True)
     limits = [po.sum(w) == 1, w >= least * z, w <= most * z, po.sum(z) <= count]
     return po.Problem(po.Minimize(loss(po, w)), limits), best, True
@@ -129,7 +131,9 @@ def main():
     if given.no_scip:
         scip.is_installed = lambda: False
     statuses = collections.Counter()
-    for seed, family in zip(range(given.first, given.first + given.count), itertools.cycle(FAMILIES)):
+    for seed, family in zip(
+        range(given.first, given.first + given.count), itertools.cycle(FAMILIES)
+    ):
         try:
             status = judge(family, seed)
         except AssertionError as error:

@@ -23,6 +23,7 @@ _ENDINGS = {
     "kUnbounded": Ending.UNBOUNDED,
     "kUnboundedOrInfeasible": Ending.UNBOUNDED,
 }
+_SECOND_OPINION_NODES = 1000
 
 
 def search(
@@ -31,19 +32,22 @@ def search(
     gaps: tuple[float, float],
     feasibility: float,
     start: Array | None = None,
+    is_second_opinion: bool = False,
 ) -> Generator[Bulletin, None, None]:
     """Until the absolute or the relative gap is met. `start` may give only the first columns."""
     highs = loaded(program, WithBounds(program).linear, budget)
     if highs is None:
         yield Bulletin(0, -math.inf, None, Ending.FAILED, "HiGHS refused the program")
         return
-    options = {
+    options: dict[str, Any] = {
         "mip_abs_gap": gaps[0],
         "mip_rel_gap": gaps[1],
         "mip_feasibility_tolerance": feasibility,
         "primal_feasibility_tolerance": feasibility,
         "dual_feasibility_tolerance": 1e-8,
     }
+    if is_second_opinion:
+        options |= {"presolve": "off", "mip_max_nodes": _SECOND_OPINION_NODES}
     for name, value in options.items():
         highs.setOptionValue(name, value)
     if start is not None:

@@ -17,12 +17,14 @@ from pseudoopt.analysis import dense_outcomes
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.outcomes import cheap_facts, outcomes_of
 from pseudoopt.analysis.propagation import Propagator
-from pseudoopt.analysis.region import build_polyhedron
+from pseudoopt.analysis.region import build_polyhedron, domains_of
 from pseudoopt.arrays import Array
 from pseudoopt.checker import duality
+from pseudoopt.checker.feasibility import checked_point, is_on_pole
 from pseudoopt.checker.priced_planes import PricedPlane, linear_plane, quadratic_plane
 from pseudoopt.checker.witnesses import Claim, program_for
 from pseudoopt.compiler.convex import Condition, ConvexProgram, Multipliers
+from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form
 from pseudoopt.forms.intervals import Interval
 
@@ -234,6 +236,27 @@ class Cover:
             if found.value > doubt + tolerances.EMPTINESS_MARGIN * found.hidden:
                 part.bound = math.inf
         return part.bound == math.inf
+
+    def prove_point(self, part: Part) -> None:
+        """For a part whose box is one point."""
+        x, instance = part.box.lo, self.instance
+        if not np.array_equal(x, part.box.hi):
+            return
+        point, here = checked_point(instance, x), instance.at(x)
+        if point is not None and point.meets_all:
+            rounding = tolerances.ROUNDING * float(here.magnitude(instance.goal.core)[0])
+            part.bound = float(np.fmax(part.bound, point.core - rounding))
+        elif not self._overflows(here):
+            part.bound = math.inf
+
+    def _overflows(self, here: Snapshot) -> bool:
+        """Whether some number has no value, though the point is inside every domain."""
+        forms = [self.instance.objective, *self.instance.region.forms()]
+        domains = [requirement.form for requirement in domains_of(forms)]
+        if any((here.value(form) > 0).any() for form in domains):
+            return False
+        broken = [form for form in forms if not np.isfinite(here.value(form)).all()]
+        return bool(broken) and not any(is_on_pole(here, form) for form in broken)
 
     def restricted(self, part: Part) -> Instance:
         """The model in the part's range of each integer, for a solve of its own."""

@@ -77,7 +77,7 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
     for requirement in requirements:
         form = requirement.form
         excess = here.value(form)
-        if not form.is_affine and excess.min() == -math.inf and _is_on_pole(here, form):
+        if not form.is_affine and excess.min() == -math.inf and is_on_pole(here, form):
             return Fit.OUTSIDE
         excess = np.abs(excess) if requirement.equality else excess
         if not is_far and (excess <= tolerances.CANCELLATION * np.abs(form.offset)).all():
@@ -129,6 +129,6 @@ def _is_bound(form: Form) -> bool:
     return all(node.atom is None and c.is_pick for node, c in form.terms.items())
 
 
-def _is_on_pole(here: Snapshot, form: Form) -> bool:
+def is_on_pole(here: Snapshot, form: Form) -> bool:
     """Whether an infinite value comes from a division by zero, and not from overflow."""
     return any(pole and not here.value(pole).all() for pole in map(pole_of, nodes_of([form])))

@@ -87,12 +87,17 @@ class Lifted:
 
 def unliftable(objective: Form, others: Sequence[Form]) -> str | None:
     """The first expression that cannot be lifted."""
-    for node in nodes_of([objective, *others]):
-        atom = node.atom
-        is_known = not atom or atom.is_linear or isinstance(atom, _SIMPLE) or type(atom) in _RECIPES
-        if not is_known or (isinstance(atom, PNorm) and atom.p < 0):  # it has a value at a pole
-            return describe(node)
-    return None
+    nodes = (node for node in nodes_of([objective, *others]) if node.atom)
+    return next((describe(node) for node in nodes if not _can_lift(node)), None)
+
+
+def _can_lift(node: Node) -> bool:
+    atom = node.atom
+    if atom.is_linear:
+        return atom.explicit(node.args[0].size) is not None
+    if isinstance(atom, PNorm) and atom.p < 0:
+        return False  # it has a value where its powers have a pole
+    return isinstance(atom, _SIMPLE) or type(atom) in _RECIPES
 
 
 def lifted(
@@ -241,11 +246,7 @@ class _Lifter:
     def add(self, node: Node) -> None:
         atom, args = node.atom, [self.rows_of(arg) for arg in node.args]
         if atom.is_linear:
-            matrix = atom.explicit(node.args[0].size)
-            if matrix is None:
-                matrix = atom.jacobians(np.zeros(node.size), np.zeros(node.args[0].size))[0]
-                matrix = matrix @ np.eye(node.args[0].size)
-            self._nodes[node] = _mapped(matrix, args[0])
+            self._nodes[node] = _mapped(atom.explicit(node.args[0].size), args[0])
         elif isinstance(atom, Divide) and (split := _over_divisor(*args)) is not None:
             inverse = self.apply(Power(-1.0), args[1])
             self._named.append((self._links[-1].args[0], node.args[1]))

@@ -58,13 +58,15 @@ class Solve:
         except LimitReached as limit:
             self.limit = str(limit)
 
-    def ignored_solver(self) -> bool:
-        """Whether a solver was named for a model that cones cannot express."""
+    def why_solver_is_unused(self) -> str:
+        """Empty if none was named, or it could be used."""
         if self.search is None or self.settings.solver is None or self.settings.method != "auto":
-            return False
-        return not (
-            self.search.instance.region.is_plainly_empty or conic_methods(self.search.instance)
-        )
+            return ""
+        instance = self.search.instance
+        if self.search.integers.any():
+            return "a search on integers chooses its own solvers"
+        is_conic = instance.region.is_plainly_empty or conic_methods(instance)
+        return "" if is_conic else "the model has no conic form"
 
 
 def choose(search: Search) -> Plan:

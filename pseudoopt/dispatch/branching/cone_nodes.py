@@ -21,7 +21,12 @@ from pseudoopt.dispatch.branching.relaxed import Relaxed
 from pseudoopt.dispatch.cone_solves import first_answer
 from pseudoopt.dispatch.polishing import polished
 
-_ROUGH = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9, "iterative_refinement_enable": False}
+_ROUGH = {
+    "tol_gap_abs": 1e-9,
+    "tol_gap_rel": 1e-9,
+    "tol_feas": 1e-9,
+    "iterative_refinement_enable": False,
+}
 _ROUGH_PROOFS = 4
 
 

@@ -61,6 +61,7 @@ class _LinearSearch:
 
     def run(self) -> None:
         level = 0.0
+        parts.offer_start(self._search)
         if self._is_ratio:
             Nodes(self._cover, None, self._search.budget).find_floors()
             level = self._relaxed_ratio()
@@ -68,7 +69,9 @@ class _LinearSearch:
             for feasibility in _FEASIBILITIES:
                 ending = self._iterate(level, feasibility)
                 if ending is Ending.UNBOUNDED and not self._is_ratio:
-                    self._prove_unbounded(feasibility)
+                    self._prove_unbounded()
+                if ending is Ending.INFEASIBLE:
+                    self._prove_empty()
                 if ending is not Ending.SOLVED or self._incumbent.is_settled():
                     return
         finally:
@@ -135,9 +138,7 @@ class _LinearSearch:
                         self._offer(self._translation.point(bulletin.point), bulletin.ending)
                     value = bulletin.least * unit + offset
                     value -= doubt + tolerances.CANCELLATION * abs(offset)
-                    least = value if value == math.inf else cover.core_bound(value, level)
-                    if bulletin.ending is None and least == math.inf:
-                        least = -math.inf  # only the last word can say that it is empty
+                    least = cover.core_bound(value, level) if value < math.inf else -math.inf
                     self._progress.count(None, least, max(bulletin.nodes - counted, 0))
                     counted = max(bulletin.nodes, counted)
                     if bulletin.ending is None:
@@ -159,15 +160,27 @@ class _LinearSearch:
         if ending is not None and (found is None or is_rounded):
             parts.offer_completed(self._search, self._solve, x)
 
-    def _prove_unbounded(self, feasibility: float) -> None:
+    def _seek_any_point(self, is_second_opinion: bool) -> Ending | None:
         search, program = self._search, self._program(0.0)[0]
         aimless = self._with_integers(replace(program, cost=0 * program.cost))
-        bulletins = highs_search.search(aimless, search.budget, (0.0, 0.0), feasibility)
+        bulletins = highs_search.search(
+            aimless, search.budget, (0.0, 0.0), _FEASIBILITIES[0], None, is_second_opinion
+        )
         with closing(bulletins):
             *_, last = bulletins
-        if last.ending is Ending.INFEASIBLE:
+        if last.point is not None:
+            self._offer(self._translation.point(last.point), last.ending)
+        return last.ending
+
+    def _prove_empty(self) -> None:
+        """A search without presolve first tries to refute it."""
+        if self._seek_any_point(is_second_opinion=True) is not Ending.SOLVED:
             self._incumbent.offer(SearchBound("HiGHS", math.inf))
-        elif last.point is not None:
-            parts.offer_mended(search, self._translation.point(last.point))
+
+    def _prove_unbounded(self) -> None:
+        search = self._search
+        if self._seek_any_point(is_second_opinion=False) is Ending.INFEASIBLE:
+            self._prove_empty()
+        elif self._incumbent.answer is not None:
             relaxed = parts.solved_aside(search, self._solve, search.instance, None)
             self._incumbent.adopt_unboundedness(relaxed.incumbent)

@@ -18,7 +18,7 @@ Route = Callable[[Search], None]
 
 def solved_aside(search: Search, solve: Route, part: Instance, start: Array | None) -> Search:
     aside = search.aside(search.settings.tol / 4, part)
-    aside.hint = start
+    aside.hint, aside.settings.solver = start, None
     solve(aside)
     return aside
 
@@ -49,6 +49,12 @@ def offer_mended(search: Search, x: Array) -> CheckedPoint | None:
     conditions = [*instance.programs.conditions, *(r.condition() for r in region.unproved)]
     found = incumbent.offer_point(repaired(instance, x, conditions, integers))
     return found if found and found.meets_all else incumbent.offer_point(given) or found
+
+
+def offer_start(search: Search) -> None:
+    """The variables' values, so that a search that is run again keeps its best point."""
+    if search.hint is not None and search.incumbent.answer is None:
+        search.incumbent.offer_point(search.hint)
 
 
 def offer_completed(search: Search, solve: Route, x: Array) -> None:

@@ -27,7 +27,10 @@ _SCIP_FIRST_UP_TO = 100  # unknowns
 def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Route) -> Plan:
     """`continuous` plans, and `solve` runs, a solve that does not branch."""
     instance, outcomes = search.instance, outcomes_of(search.instance)
-    by_scip = Stage("SCIP, on the lifted model", partial(search_by_scip, solve), When.UNSETTLED)
+    branched = "; ".join(filter(None, [_branched_on(search), "the arguments of nonconvex terms"]))
+    by_scip = Stage(
+        f"SCIP, branching on {branched}", partial(search_by_scip, solve), When.UNSETTLED
+    )
     has_scip = (
         scip.is_installed() and unliftable(instance.goal.core, instance.region.forms()) is None
     )

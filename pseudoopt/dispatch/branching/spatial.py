@@ -78,6 +78,7 @@ class _SpatialSearch:
 
     def run(self) -> None:
         try:
+            parts.offer_start(self._search)
             self._prepare()
             for style in _STYLES:
                 is_hopeful = self._cover(self._cells.restart(), style)

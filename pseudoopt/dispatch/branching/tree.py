@@ -24,6 +24,7 @@ MAX_WAITING_BYTES = 200_000_000  # past this the search goes depth first, which 
 _FRACTIONAL = 1e-7
 _MAX_LEVELS = 30  # Dinkelbach's steps in one part
 _CLEARLY, _TOWARD_POINT = 0.03, 0.85
+_FEW_POINTS = 256  # are sooner looked at than solved for
 _REMEMBERED = 2000  # outcomes
 _MAX_UNBOUNDED_PARTS = 200
 _PART_SOLVE_COST = 5  # cone solves
@@ -58,6 +59,7 @@ class Tree:
 
     def run(self, patience: float) -> None:
         """It gives up after `patience` cone solves."""
+        parts.offer_start(self._search)
         points = self._nodes.find_floors() if self._nodes else []
         for x in [] if self._integers.size else points[:1]:
             self._incumbent.offer_point(x)
@@ -246,8 +248,19 @@ class Tree:
         children = self.cover.split_integer(part, index, at)
         return children if x[index] - math.floor(at) >= 0.5 else children[::-1]
 
+    def _enumerate(self, part: Part) -> list[Part] | None:
+        lo, hi = part.box
+        if (lo < hi).any():
+            widest = int((hi - lo).argmax())
+            return self.cover.split_integer(part, widest, (lo + hi)[widest] / 2)
+        self._incumbent.offer_point(lo)
+        self.cover.prove_point(part)
+        return None
+
     def _solve_whole(self, part: Part) -> list[Part] | None:
         """The slow and sure way, for a part that has no outcomes or that they left open."""
+        if self._search.integers.all() and np.prod(part.box.hi - part.box.lo + 1) <= _FEW_POINTS:
+            return self._enumerate(part)
         search, restricted = self._search, self.cover.restricted(part)
         self._part_solves += 1
         aside = parts.solved_aside(search, self._solve, restricted, None)
