@@ -41,7 +41,7 @@ def knapsack(seed, kind):
     rows, middle = random.uniform(-0.3, 1, (2, 6)), lower + width * random.uniform(0, 0.7, 6)
     gains, costs = random.uniform(-0.5, 1, (2, 6)), random.uniform(0, 1, (2, 6))
     factors, scale = random.standard_normal((6, 6)), 10.0 ** random.integers(-5, 6)
-    count = int(round(middle.sum())) if random.random() < 0.3 else None
+    count = round(middle.sum()) if random.random() < 0.3 else None
 
     def objective(m, x):
         top, bottom = x @ gains.T, (x - lower) @ costs.T + 0.5

@@ -1,7 +1,7 @@
 """Random models in two variables, each judged against a dense grid.
 
-`python -m tests.random_models 5000` runs that many, and reports the share proved. Add `--global` for
-`global_search=True`.
+`python -m tests.random_models 5000` runs that many, and reports the share proved. Add `--global`
+for `global_search=True`.
 """
 
 import argparse
