@@ -75,11 +75,11 @@ def compare_with_peers(rows, arguments, say):
 
 
 def measure_scaling(rows, arguments, say):
-    say("\nSelection, LongOnly and LongShort hold n² numbers: 10× the size is 100× the data.")
+    say("\nSelection, LongOnly, LongShort and Lasso hold n² numbers: 100× the data.")
     say("Peak memory is that of a whole process, with Python, NumPy and the data.")
     say("\n" + report.SCALING_HEADING)
     timings = {}
-    for row in rows[:1] if arguments.quick else rows:
+    for row in rows[:1] if arguments.quick else [row for row in rows if row.is_scaled]:
         pair = row.resized(row.size), row.resized(10 * row.size)
         for each in pair:
             if (each.family, each.size) not in timings:

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import fits
+import operations
+import portfolios
 from workloads import Covariance, Energy, Frontier, Logistic, Sectors, Selection, Sharpe
 
 LABELS = {
@@ -14,11 +17,51 @@ LABELS = {
     "ipopt": "IPOPT",
     "loop": "bare loop",
     "lbfgs": "L-BFGS-B",
+    "cholesky": "one Cholesky factorisation",
     "osqp": "CVXPY, warm OSQP",
     "clarabel": "CVXPY, warm Clarabel",
 }
 
-FAMILIES = {
+# Each model's size, and the least ratio to the expert that we aim for.
+KINKED = [
+    (portfolios.TailRatio, 250, 1.5),
+    (portfolios.TailRatio, 2500, 10),
+    (portfolios.Omega, 2500, 10),
+    (portfolios.Costs, 50, 1.5),
+    (portfolios.Costs, 2000, 4),
+    (portfolios.Tracking, 50, 1.5),
+    (portfolios.Tracking, 2000, 3),
+    (portfolios.Leverage, 2000, 1.5),
+    (fits.Lasso, 1000, 30),
+    (operations.FairPower, 100, 10),
+    (operations.Dea, 500, 1.5),
+]
+VARIED = [
+    (portfolios.Mandate, 500, 1),
+    (portfolios.Deviation, 500, 1),
+    (portfolios.Calmar, 500, 1),
+    (portfolios.Sortino, 500, 1),
+    (fits.GroupLasso, 400, 1),
+    (fits.Svm, 50, 1),
+    (fits.SparseLogistic, 50, 1),
+    (fits.Quantile, 50, 1),
+    (fits.Minimax, 50, 1),
+    (fits.Huber, 50, 1),
+    (fits.Trend, 2000, 1),
+    (fits.TotalVariation, 1024, 1),
+    (fits.Entropy, 1000, 1),
+    (operations.Transport, 60, 1),
+    (operations.Location, 500, 1),
+    (operations.Control, 100, 1),
+    (operations.RobustPlan, 100, 1),
+]
+
+SMALL_SIZES = {"Logistic": 200, "Frontier": 5, "Sectors": 60} | {
+    model.__name__: 250 if issubclass(model, portfolios.DailyPortfolio) else 30
+    for model, _, _ in KINKED + VARIED
+}
+
+FAMILIES = {model.__name__: model for model, _, _ in KINKED + VARIED} | {
     "Selection": Selection,
     "Sharpe": Sharpe,
     "Energy": Energy,
@@ -40,6 +83,7 @@ class Row(NamedTuple):
     max_megabytes: float | None = None
     data_name: str | None = None
     load: Callable | None = None
+    is_scaled: bool = True  # whether it is also timed at ten times the size
 
     @property
     def name(self):
@@ -79,6 +123,10 @@ def rows(data):
         Row("LongShort", 500, {"expert": 1}),
         logistic,
         frontier,
+        Row("LongOnly", 5000, {"cholesky": 1 / 5}, is_scaled=False),
+        Row("LongShort", 5000, {"cholesky": 1 / 5}, is_scaled=False),
+        *(Row(model.__name__, n, {"expert": aim}, is_scaled=n > 500) for model, n, aim in KINKED),
+        *(Row(model.__name__, n, {"expert": aim}, is_scaled=False) for model, n, aim in VARIED),
     ]
 
 
@@ -88,6 +136,6 @@ def shrunk(chosen):
     for row in chosen:
         earlier = small[row.family].others if row.family in small else ()
         contenders = tuple(dict.fromkeys([*earlier, *row.targets, *row.others]))
-        size = {"Logistic": 200, "Frontier": 5, "Sectors": 60}.get(row.family, 10)
+        size = SMALL_SIZES.get(row.family, 10)
         small[row.family] = Row(row.family, size, {}, contenders)
     return list(small.values())

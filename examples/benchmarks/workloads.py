@@ -201,6 +201,10 @@ class Covariance(Workload):
         holdings = solved(convex, y, solver="CLARABEL", **options)
         return holdings / holdings.sum()
 
+    def cholesky(self):
+        """A yardstick, which gives no answer."""
+        scipy.linalg.cholesky(self.covariance, check_finite=False)
+
     def value(self, w):
         return self.returns @ w / np.sqrt(w @ self.covariance @ w)
 

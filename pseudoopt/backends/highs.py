@@ -71,6 +71,9 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     accepted = highs.passModel(*rows.shape[::-1], rows.nnz, *layout, *linear[:5], *matrix, kinds)
     if accepted == highspy.HighsStatus.kError:
         return None
+    bases = program.bases if program.is_integer is None else None
+    if bases and rows.shape in bases:
+        highs.setBasis(bases.pop(rows.shape))
 
     def run(stop: threading.Event | None) -> None:
         if stop is not None:
@@ -84,4 +87,7 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
 
     within_budget(program, budget, run)
     budget.check_time()
+    if bases is not None and highs.getModelStatus().name == "kOptimal":
+        bases.clear()
+        bases[rows.shape] = highs.getBasis()
     return highs

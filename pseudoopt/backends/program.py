@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass
+from typing import Any
 
 from pseudoopt.arrays import Array, Matrix
 
@@ -35,6 +36,7 @@ class ConeProgram:
     upper: Array
     curvature: Matrix | None = None
     is_integer: Array | None = None
+    bases: dict[Any, Any] | None = None  # of like programs, to start from and add to
 
     def is_linear(self) -> bool:
         return self.curvature is None and self.cones.are_linear()

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 
-from pseudoopt.arrays import Array, dense, largest
+from pseudoopt.arrays import Array, Matrix, is_sparse, largest
 from pseudoopt.backends import scipy_local
 from pseudoopt.compiler.convex import Condition
 from pseudoopt.compiler.objective import TapeObjective
@@ -31,7 +29,11 @@ def descend_locally(
     """The solver's last point, which need not be feasible. The conditions need not be convex."""
     point = objective.at(start)
     unit = max(largest(point.gradient * sizes), 1e-3 * abs(point.value)) or 1.0
-    is_dense, unknowns = scipy_local.is_dense(start.size), objective.tape.nodes[0]
+    if not scipy_local.is_dense(start.size):
+        # At the optimum of a relaxation, only the curvature tells the objective's scale.
+        probe = objective.at(np.clip(start + 0.1 * sizes, *bounds))
+        unit = max(unit, largest(probe.gradient * sizes)) if probe.is_usable() else unit
+    unknowns = objective.tape.nodes[0]
 
     def value_and_gradient(z: Array) -> tuple[float, Array]:
         trial = objective.at(z * sizes)
@@ -39,17 +41,14 @@ def descend_locally(
             return _OUTSIDE, np.zeros(z.size)
         return trial.value / unit, trial.gradient * sizes / unit
 
-    def hessian(z: Array) -> Any:
-        return _scaled_operator(objective.hessian(objective.at(z * sizes)), sizes / np.sqrt(unit))
-
     constraints = [
-        _Rows(unknowns, Form.stack(forms), np.copysign(sizes, start), is_dense, equality)
+        _Rows(unknowns, Form.stack(forms), np.copysign(sizes, start), equality)
         for equality in (True, False)
         if (forms := [c.form for c in conditions if c.equality == equality])
     ]
     box = [side / sizes for side in bounds]
     end = scipy_local.minimize(
-        value_and_gradient, hessian, constraints, box, start / sizes, lambda z: watch(z * sizes)
+        value_and_gradient, constraints, box, start / sizes, lambda z: watch(z * sizes)
     )
     return np.clip(end * sizes, *bounds)
 
@@ -57,36 +56,32 @@ def descend_locally(
 class _Rows:
     """Constraints in the scaled unknowns, each divided by the size of its terms."""
 
-    def __init__(
-        self, unknowns: Node, form: Form, typical: Array, is_dense: bool, equality: bool
-    ) -> None:
+    def __init__(self, unknowns: Node, form: Form, typical: Array, equality: bool) -> None:
         self.equality = equality
         self._form = Snapshot(unknowns, typical).relative(form)
-        self._unknowns, self._sizes, self._is_dense = unknowns, np.abs(typical), is_dense
+        self._unknowns, self._sizes = unknowns, np.abs(typical)
         self._tape = Tape(unknowns, [self._form])
 
-    def __call__(self, z: Array) -> Array:
-        values = np.atleast_1d(self._tape.run(z * self._sizes).outputs[0])
-        return np.nan_to_num(values, nan=1e6, posinf=1e6, neginf=-1e6)
+    def with_pull_back(self, z: Array) -> tuple[Array, Callable[[Array], Array]]:
+        run = self._tape.run(z * self._sizes)
 
-    def jacobian(self, z: Array) -> Any:
+        def pull_back(weights: Array) -> Array:
+            gradient = run.gradient(weights if weights.size > 1 else weights[0])
+            return _finite(gradient * self._sizes)
+
+        values = np.atleast_1d(run.outputs[0])
+        return np.nan_to_num(values, nan=1e6, posinf=1e6, neginf=-1e6), pull_back
+
+    def jacobian(self, z: Array) -> Matrix:
         tangent = expanded(Snapshot(self._unknowns, z * self._sizes).tangent(self._form))
-        matrix = scipy.sparse.csr_array((self._form.size, z.size))
-        if tangent is not None and tangent.terms:
-            matrix = tangent.terms[self._unknowns].matrix(z.size)
-        if self._is_dense:
-            return np.nan_to_num(dense(matrix) * self._sizes, posinf=1e10, neginf=-1e10)
-        matrix = (scipy.sparse.csr_array(matrix) * self._sizes).tocsr()
-        np.nan_to_num(matrix.data, copy=False, posinf=1e10, neginf=-1e10)
-        return matrix
-
-    def hessian(self, z: Array, multipliers: Array) -> Any:
-        weights = multipliers if self._form.size > 1 else multipliers[0]
-        return _scaled_operator(self._tape.run(z * self._sizes).hessian(weights), self._sizes)
+        if tangent is None or not tangent.terms:
+            return scipy.sparse.csr_array((self._form.size, z.size))
+        matrix = tangent.terms[self._unknowns].matrix(z.size) * self._sizes
+        if not is_sparse(matrix):
+            return _finite(matrix)
+        matrix.data = _finite(matrix.data)
+        return matrix.tocsr()
 
 
-def _scaled_operator(times: Callable[[Array], Array], sizes: Array) -> Any:
-    def product(v: Array) -> Array:
-        return np.nan_to_num(sizes * times((sizes * v.ravel())[:, None])[:, 0], posinf=0, neginf=0)
-
-    return scipy.sparse.linalg.LinearOperator((sizes.size,) * 2, product, dtype=float)
+def _finite(slopes: Array) -> Array:
+    return np.nan_to_num(slopes, posinf=1e10, neginf=-1e10)

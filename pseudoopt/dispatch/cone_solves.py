@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,10 +60,11 @@ def attempts(
     solver: str | None = None,
     depth: float | None = None,
     row_sizes: Array | None = None,
+    bases: dict[Any, Any] | None = None,
 ) -> Iterator[Attempt]:
     """Each solver's answer in turn, for as long as the caller is not content."""
     translation = Translation(program, frame, depth, row_sizes)
-    for solution in solutions(translation.cone_program, budget, solver):
+    for solution in solutions(replace(translation.cone_program, bases=bases), budget, solver):
         primal = None if solution.ending is Ending.UNBOUNDED else solution.primal
         x = None if primal is None else translation.point(primal)
         yield Attempt(program, frame, translation, solution, x)
@@ -75,9 +77,10 @@ def first_answer(
     solver: str | None = None,
     depth: float | None = None,
     row_sizes: Array | None = None,
+    bases: dict[Any, Any] | None = None,
 ) -> Attempt:
     """That of the first solver that does not fail, or else the last failure."""
-    for attempt in attempts(program, frame, budget, solver, depth, row_sizes):
+    for attempt in attempts(program, frame, budget, solver, depth, row_sizes, bases):
         if attempt.ending is not Ending.FAILED:
             break
     return attempt

@@ -37,6 +37,7 @@ class Model:
         self.lowering = Lowering(self._roots)
         self.descent_was_slow = False  # so that Newton steps should start the next solve
         self.last_point: Point | None = None  # where they ended, with its gradient
+        self.kept: dict[Any, Any] = {}  # by routes for the next solve. It only guides a search.
         self._plain: Instance | None = None
         self._centred: Instance | None = None
         self._earlier: Instance | None = None  # the plain one, at other parameter values

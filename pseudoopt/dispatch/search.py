@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from operator import mul
+from typing import Any
 
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
@@ -37,6 +38,7 @@ class Search:
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
         self.trouble = ""  # what last went wrong, for the message
+        self.kept = model.kept if settings.warm_start else {}
         given = model.given_start() if settings.warm_start else None
         self.hint = None if given is None else instance.from_user(given)
         self._forget_hints()
@@ -50,6 +52,11 @@ class Search:
     @property
     def instance(self) -> Instance:
         return self.incumbent.instance
+
+    @property
+    def bases(self) -> dict[Any, Any]:
+        """The simplex method's last bases."""
+        return self.kept.setdefault("bases", {})
 
     def move_to(self, instance: Instance) -> None:
         self.incumbent.move_to(instance)

@@ -13,6 +13,7 @@ from pseudoopt.sets.boxed_taxicab import BoxedTaxicabBall
 from pseudoopt.sets.cone import SecondOrderCone
 from pseudoopt.sets.ellipsoid import Ellipsoid
 from pseudoopt.sets.log_sum import LogSumSet
+from pseudoopt.sets.long_short import LongShortSet
 from pseudoopt.sets.product import ProductSet
 from pseudoopt.sets.simplex import Simplex
 from tests.sets.reference import (
@@ -81,6 +82,14 @@ CASES = {
     "small l1 ball in a box": (
         lambda s: BoxedTaxicabBall(s * C, s, W, s * (C - 0.1), s * (C + np.inf)),
         lambda x: [W @ cp.abs(x - C) <= 1, x >= C - 0.1],
+    ),
+    "long and short": (
+        lambda s: LongShortSet(ZERO, 1.6 * s, s, -OPEN, OPEN),
+        lambda x: [cp.sum(x) == 1, cp.norm1(x) <= 1.6],
+    ),
+    "turnover in a box": (
+        lambda s: LongShortSet(s * W / 10, 0.5 * s, s, ZERO, ZERO + 0.25 * s),
+        lambda x: [cp.sum(x) == 1, cp.norm1(x - W / 10) <= 0.5, x >= 0, x <= 0.25],
     ),
     "l1 ball": (lambda s: TaxicabBall(s * C, 2 * s, W), lambda x: [W @ cp.abs(x - C) <= 2]),
     "l1 balls": (

@@ -61,7 +61,8 @@ def _solve(search: Search, frames: Iterator[Frame], is_dogged: bool) -> None:
     )
     for frame in frames:
         search.loop.check_limits()
-        for attempt in attempts(program, frame, search.budget, search.settings.solver):
+        bases, solver = None if is_dogged else search.bases, search.settings.solver
+        for attempt in attempts(program, frame, search.budget, solver, bases=bases):
             note_ending(search, attempt)
             if attempt.x is not None:
                 _offer(search, claim, program, attempt, attempt.x)

@@ -14,7 +14,7 @@ from pseudoopt.analysis.goal import Kind
 from pseudoopt.arrays import Array, largest
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.backends.program import Ending
-from pseudoopt.backends.scipy_local import method_for
+from pseudoopt.backends.scipy_local import is_dense, method_for
 from pseudoopt.checker.feasibility import checked_point
 from pseudoopt.checker.witnesses import Range, Stationary
 from pseudoopt.compiler.nonlinear import descend_locally
@@ -149,6 +149,10 @@ class _LocalSolver:
             search.loop.check_limits()
 
         sizes = self.instance.typical(start)
+        if not is_dense(start.size):
+            # Chance differences in size would only make first-order steps ill-conditioned.
+            middle = np.median(sizes)
+            sizes = np.where(np.abs(np.log10(sizes / middle)) < 4, middle, sizes)
         try:
             return descend_locally(
                 self.objective, self.conditions, self.bounds, start, sizes, record

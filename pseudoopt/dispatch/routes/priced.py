@@ -122,6 +122,8 @@ def descend_with_prices(search: Search) -> None:
     )
     objective.stiffness = abs(point.value) + linear_fall(point, region) / instance.size
     accuracy, unmet = 1e-1, np.inf
+    if np.shape(kept := search.kept.get(AugmentedLagrangian, ())) == offsets.shape:
+        objective.prices, accuracy = kept * objective.units, 1e-2
     for count in range(_MAX_ROUNDS):
         point = objective.revalued(point)
         if not point.is_usable() or objective.evaluations > _MAX_STEPS:
@@ -143,6 +145,8 @@ def descend_with_prices(search: Search) -> None:
         change = unmet * prices.sum() / (abs(core) or 1.0)
         accuracy = max(min(0.2 * accuracy, 0.1 * change), 0.2 * allowance / (abs(core) or 1.0))
     search.hint = point.x
+    if incumbent.is_closed():
+        search.kept[AugmentedLagrangian] = objective.prices / objective.units
     search.evaluations += objective.evaluations
 
 
@@ -188,5 +192,6 @@ def _closes_by_newton(
             0.1 * search.incumbent.allowance(core) / (prices.sum() or np.inf), 1e-3
         )
         if _closes(search, objective, point, prices, region):
+            objective.prices = prices
             return True
     return False

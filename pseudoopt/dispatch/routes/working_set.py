@@ -37,7 +37,7 @@ from pseudoopt.methods.spectral import spectral_gda
 _LEAST_ROWS = 600
 _WIDTHS = (0.3, 0.05)  # of each smoothing, in the spread of the rows
 _STEPS = 12  # at each width
-_MAX_ROUNDS = 12
+_MAX_ROUNDS, _MAX_WARM_ROUNDS = 12, 2
 
 
 def long_kinks(instance: Instance) -> list[Node]:
@@ -66,28 +66,51 @@ def solve_on_working_set(search: Search) -> None:
     if whole is None or not set(kinks) <= set(whole.nodes):
         return
     search.begin("working-set")
+    kept, region = search.kept.pop(_RowSet, []), instance.fast_set
+    is_alike = [rows.size for rows in kept] == [node.args[0].size for node in kinks]
+    if is_alike and region and search.hint is not None and np.isfinite(search.hint).all():
+        x = region.project(search.hint)
+        sets = _row_sets(instance, whole, kinks, x)
+        for rows, was_open in zip(sets, kept, strict=True):
+            rows.reopen(was_open)
+        if _solves(search, claim, whole, sets, x, _MAX_WARM_ROUNDS):
+            return
     x = _smoothed_answer(search, whole, kinks)
     search.incumbent.offer_point(x)
+    _solves(search, claim, whole, _row_sets(instance, whole, kinks, x), x, _MAX_ROUNDS)
+
+
+def _row_sets(
+    instance: Instance, whole: ConvexProgram, kinks: list[Node], x: Array
+) -> list[_RowSet]:
     free = int(np.count_nonzero((x > whole.bounds.lo) & (x < whole.bounds.hi)))
-    sets = [_RowSet(instance, node, x, 3 * free + 30) for node in kinks]
-    for _ in range(_MAX_ROUNDS):
+    return [_RowSet(instance, node, x, 3 * free + 30) for node in kinks]
+
+
+def _solves(
+    search: Search, claim: Claim, whole: ConvexProgram, sets: list[_RowSet], x: Array, rounds: int
+) -> bool:
+    """Whether some round's answer left every fixed row on its side."""
+    instance = search.instance
+    for _ in range(rounds):
         search.loop.check_limits()
         equal = {rows.node: rows.restricted() for rows in sets}
-        parts = (
-            substitute(whole.objective, equal),
-            whole.denominator and substitute(whole.denominator, equal),
+        denominator = whole.denominator and substitute(whole.denominator, equal)
+        small = instance.programs.program(
+            substitute(whole.objective, equal), denominator, level_sign=whole.level_sign
         )
-        small = instance.programs.program(*parts, level_sign=whole.level_sign)
-        attempt = first_answer(small, Frame(instance.typical(x), 0.0, x), search.budget)
+        frame = Frame(instance.typical(x), 0.0, x)
+        attempt = first_answer(small, frame, search.budget, bases=search.bases)
         if attempt.ending is not Ending.SOLVED or attempt.x is None:
             for rows in sets:
                 rows.widen(x)
-            continue
-        if not sum(rows.add_crossed(attempt.x) for rows in sets):
+        elif not sum(rows.add_crossed(attempt.x) for rows in sets):
+            search.kept[_RowSet] = [rows.is_open for rows in sets]
             offer_near(search, attempt.x)
             _offer_witness(search, claim, whole, attempt, sets)
             search.record(attempt.x, math.nan)
-            return
+            return True
+    return False
 
 
 def _smoothed_answer(search: Search, whole: ConvexProgram, kinks: list[Node]) -> Array:
@@ -120,38 +143,42 @@ class _RowSet:
     def __init__(self, instance: Instance, node: Node, x: Array, count: int) -> None:
         self._instance, self.node, self._count = instance, node, count
         self._slopes = sides(node.atom, self._values(x))
-        self._is_open = np.zeros(self._slopes.size, dtype=bool)
+        self.is_open = np.zeros(self._slopes.size, dtype=bool)
         self.widen(x)
 
     def _values(self, x: Array) -> Array:
         return self._instance.at(x).value(self.node.args[0])
 
+    def reopen(self, earlier: Array) -> None:
+        """Take the last solve's rows, so that its basis fits, unless they have grown too many."""
+        if np.count_nonzero(earlier) <= 2 * self._count:
+            self.is_open = earlier.copy()
+
     def widen(self, x: Array) -> None:
         values, self._count = self._values(x), 2 * self._count
-        self._is_open[
-            np.argsort(np.abs(values - cutoff(self.node.atom, values)))[: self._count]
-        ] = True
+        nearest = np.argsort(np.abs(values - cutoff(self.node.atom, values)))
+        self.is_open[nearest[: self._count]] = True
 
     def add_crossed(self, x: Array) -> int:
         """Open the fixed rows that `x` puts on the other side, the worst first."""
         atom, values = self.node.atom, self._values(x)
         level = 0.0
         if isinstance(atom, SumLargest):
-            level = cutoff(SumLargest(self._open_share()), values[self._is_open])
-        depth = np.where(self._slopes > 0, level - values, values - level) * ~self._is_open
+            level = cutoff(SumLargest(self._open_share()), values[self.is_open])
+        depth = np.where(self._slopes > 0, level - values, values - level) * ~self.is_open
         crossed = np.flatnonzero(depth > 1e-12 * np.abs(values).max())
         if crossed.size:  # their neighbours are likely to cross next
-            distance = np.where(self._is_open, np.inf, -depth)
-            self._is_open[np.argsort(distance)[: min(2 * crossed.size + 10, self._count)]] = True
+            distance = np.where(self.is_open, np.inf, -depth)
+            self.is_open[np.argsort(distance)[: min(2 * crossed.size + 10, self._count)]] = True
         return crossed.size
 
     def _open_share(self) -> float:
-        return self.node.atom.k - float(self._slopes[~self._is_open].sum())
+        return self.node.atom.k - float(self._slopes[~self.is_open].sum())
 
     def restricted(self) -> Form:
         graph, atom, (arg,) = self._instance.graph, self.node.atom, self.node.args
-        rows = np.flatnonzero(self._is_open)
-        fixed, part = np.where(self._is_open, 0.0, self._slopes), arg.take(rows)
+        rows = np.flatnonzero(self.is_open)
+        fixed, part = np.where(self.is_open, 0.0, self._slopes), arg.take(rows)
         if isinstance(atom, SumLargest):
             inner = graph.apply(
                 atom if isinstance(atom, Max) else SumLargest(self._open_share()), [part], 1
@@ -165,7 +192,7 @@ class _RowSet:
 
     def support(self, small: Multipliers, at_answer: Support) -> Support:
         slopes, own = self._slopes.copy(), small.supports[self._part].slopes
-        slopes[self._is_open] = np.nan if own is None else own.ravel()
+        slopes[self.is_open] = np.nan if own is None else own.ravel()
         return at_answer._replace(slopes=slopes.reshape(self.node.size, -1))
 
 
@@ -175,11 +202,13 @@ def _offer_witness(
     x, dual = attempt.x, attempt.solution.dual
     if x is None or dual is None:
         return
-    small, supports = (
-        attempt.translation.multipliers(dual, attempt.solution.primal, x),
-        supports_at(whole, x),
-    )
+    small = attempt.translation.multipliers(dual, attempt.solution.primal, x)
+    supports = supports_at(whole, x)
     supports |= {node: support for node, support in small.supports.items() if node in supports}
     supports |= {rows.node: rows.support(small, supports[rows.node]) for rows in sets}
     first = replace(small, supports=supports)
-    offer_multipliers(search, claim, polished(whole, first, x, attempt.frame.sizes, search.budget))
+    offer_multipliers(
+        search,
+        claim,
+        polished(whole, first, x, attempt.frame.sizes, search.budget, may_be_exact=True),
+    )
