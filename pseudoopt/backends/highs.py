@@ -76,6 +76,9 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     """The solver after its run, or None if it refused the program."""
     if (highs := loaded(program, linear, budget)) is None:
         return None
+    bases = program.bases if program.is_integer is None else None
+    if bases and rows.shape in bases:
+        highs.setBasis(bases.pop(rows.shape))
 
     def run(stop: threading.Event | None) -> None:
         if stop is not None:
@@ -89,4 +92,7 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
 
     within_budget(program, budget, run)
     budget.check_time()
+    if bases is not None and highs.getModelStatus().name == "kOptimal":
+        bases.clear()
+        bases[rows.shape] = highs.getBasis()
     return highs

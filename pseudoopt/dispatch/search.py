@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,7 @@ class Search:
         self.evaluations = 0
         self.trouble = ""  # what last went wrong, for the message
         self.obstacle = ""  # what kept a global search from its proof
+        self.kept = model.kept if settings.warm_start else {}
         given = model.given_start() if settings.warm_start else None
         self.hint = None if given is None else instance.from_user(given)
         self._forget_hints()
@@ -64,6 +66,11 @@ class Search:
     def is_global(self) -> bool:
         """Whether it may branch."""
         return self.settings.global_search or bool(self.integers.any())
+
+    @property
+    def bases(self) -> dict[Any, Any]:
+        """The simplex method's last bases."""
+        return self.kept.setdefault("bases", {})
 
     def move_to(self, instance: Instance) -> None:
         self.incumbent.move_to(instance)

@@ -18,7 +18,7 @@ Route = Callable[[Search], None]
 
 def solved_aside(search: Search, solve: Route, part: Instance, start: Array | None) -> Search:
     aside = search.aside(search.settings.tol / 4, part)
-    aside.hint, aside.settings.solver = start, None
+    aside.hint, aside.settings.solver, aside.kept = start, None, {}
     solve(aside)
     return aside
 
