@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.geometry import curved_blocks
@@ -17,7 +16,7 @@ from pseudoopt.analysis.programs import Programs, Prover
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import RangeTable
 from pseudoopt.analysis.sharpening import Sharpener
-from pseudoopt.arrays import Array, filled, is_sparse
+from pseudoopt.arrays import Array, dense, filled, is_sparse
 from pseudoopt.atoms.atom import Domain
 from pseudoopt.budget import budget_in_force
 from pseudoopt.compiler.convex import Condition
@@ -25,6 +24,7 @@ from pseudoopt.errors import InnerSolverError
 from pseudoopt.forms.form import Form, Node, describe, expanded, nodes_of
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.forms.linear_maps import sparse_stack
 from pseudoopt.sets.assembly import Curved, assemble
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
@@ -309,15 +309,14 @@ def build_polyhedron(lower: Array, upper: Array, pieces: Sequence[Piece]) -> Pol
     linear = [(p.explicit, p.condition.equality) for p in pieces if p.explicit is not None]
     if not linear:
         return Polyhedron(lower, upper, np.zeros((0, lower.size)), np.zeros(0), np.zeros(0, bool))
-    blocks = [c.matrix(lower.size) for form, _ in linear for c in form.terms.values()]
-    stored = sum(c.stored_size() for form, _ in linear for c in form.terms.values())
-    count = sum(form.size for form, _ in linear)
-    if len(blocks) == 1:
-        rows = blocks[0]
-    elif any(map(is_sparse, blocks)) or count * lower.size > max(100_000, 50 * stored):
-        rows = scipy.sparse.vstack([scipy.sparse.csr_array(b) for b in blocks], format="csr")
+    maps = [c for form, _ in linear for c in form.terms.values()]
+    stored, count = sum(c.stored_size() for c in maps), sum(c.rows for c in maps)
+    if len(maps) == 1:
+        rows = maps[0].matrix(lower.size)
+    elif any(is_sparse(c.weights) for c in maps) or count * lower.size > max(100_000, 50 * stored):
+        rows = sparse_stack(maps, lower.size)
     else:
-        rows = np.vstack(blocks)
+        rows = np.vstack([dense(c.matrix(lower.size)) for c in maps])
     limits = -np.concatenate([form.offsets() for form, _ in linear])
     is_equality = np.concatenate([filled(equality, form.size) for form, equality in linear])
     return Polyhedron(lower, upper, rows, limits, is_equality)

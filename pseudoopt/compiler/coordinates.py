@@ -270,9 +270,9 @@ class Layout:
 
 def _full_width(form: Form) -> int:
     """How many columns there are in a matrix without zeros that all the form's rows come from."""
-    picks = [c.column_indices() for node, c in form.terms.items() if not node.atom and c.is_pick]
-    if any(np.ptp(columns) for columns in picks):  # each row has an unknown of its own
-        return 0
+    direct = [c.column_indices() for node, c in form.terms.items() if node.atom is None]
+    if len(form.terms) > 1 and any(map(np.ptp, direct)):
+        return 0  # each row may have an unknown of its own
     for node, coefficient in form.terms.items():
         if node.atom is None and not coefficient.is_pick and form.size > 1:
             block = coefficient.weights

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
 from pseudoopt.analysis.first_order import limiting
 from pseudoopt.analysis.instance import Instance
@@ -19,6 +18,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.compiler.to_cones import Frame, supports_at
 from pseudoopt.dispatch.cone_solves import attempts
 from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.linear_maps import LinearMap, sparse_stack
 
 _ACTIVE = 1e-7  # slack, as a share of what a move of the unknowns' own sizes changes a row by
 _MAX_DENSE_ENTRIES = 20_000_000
@@ -72,17 +72,15 @@ class _Rows:
 
     def __init__(self, instance: Instance, program: ConvexProgram, here: Snapshot) -> None:
         self._program, x, unknowns = program, here.x, instance.graph.unknowns
-        requirements, blocks = limiting(instance), [scipy.sparse.csr_array((0, x.size))]
-        for form, _ in program.conditions:
-            linear = expanded(form) if form.is_affine else None
-            entries = (
-                linear.terms[unknowns].matrix(x.size)
-                if linear and linear.terms
-                else (form.size, x.size)
-            )
-            blocks.append(scipy.sparse.csr_array(entries))
-        self._matrix = matrix = scipy.sparse.vstack(blocks, format="csr")
-        matrix.eliminate_zeros()
+        requirements, maps = limiting(instance), []
+        known = {p.requirement: p.explicit for p in instance.region.pieces}
+        for requirement, (form, _) in zip(requirements, program.conditions, strict=True):
+            linear = known.get(requirement) if requirement.form.is_affine else None
+            if form.is_affine and not (linear and linear.size == form.size):
+                linear = expanded(form)
+            nothing = LinearMap(form.size, np.zeros(form.size, dtype=int), 0.0)
+            maps.append(linear.terms.get(unknowns, nothing) if linear else nothing)
+        self._matrix = matrix = sparse_stack(maps, x.size)
         counts = [condition.form.size for condition in program.conditions]
         self._ends = np.cumsum(counts)[:-1]
         self._is_equality = np.repeat([r.equality for r in requirements], counts).astype(bool)

@@ -74,9 +74,9 @@ class LinearMap:
         if self.is_pick:
             return np.arange(self.rows), columns, filled(self.weights, self.rows)
         if is_sparse(self.weights):
-            listed = self.weights.tocoo()
-            kept = listed.data != 0
-            return listed.row[kept].astype(int), columns[listed.col[kept]], listed.data[kept]
+            listed = self.weights.tocsr()
+            row, kept = np.repeat(np.arange(self.rows), np.diff(listed.indptr)), listed.data != 0
+            return row[kept], columns[listed.indices[kept]], listed.data[kept]
         row, position = np.nonzero(self.weights)
         return row, columns[position], self.weights[row, position]
 
@@ -165,7 +165,11 @@ class LinearMap:
 
     def add_transposed(self, vectors: Array, out: Array) -> None:
         """out += mapᵀ · vectors."""
-        if not self.is_pick:
+        if is_sparse(self.weights) and vectors.ndim == 1 and self.weights.nnz <= _ALWAYS_DENSE:
+            block = self.weights.tocsr()  # making its transpose would cost more than the product
+            terms = block.data * np.repeat(vectors, np.diff(block.indptr))
+            out[self.columns] += np.bincount(block.indices, terms, block.shape[1])
+        elif not self.is_pick:
             out[self.columns] += self.weights.T @ vectors
         elif isinstance(self.columns, slice):
             out[self.columns] += (self.weights * vectors.T).T
@@ -206,6 +210,18 @@ class LinearMap:
             and _same(self.columns, other.columns)
             and equal_data(self.weights, other.weights)
         )
+
+
+def sparse_stack(maps: Sequence[LinearMap], width: int) -> Matrix:
+    """The maps one above another, over all `width` columns and without their zeros."""
+    tops, none = np.cumsum([0, *(m.rows for m in maps)]), np.zeros(0, dtype=int)
+    entries = [(none, none, np.zeros(0))]
+    for top, each in zip(tops, maps, strict=False):
+        row, column, weight = each.entries()
+        entries.append(((row + top)[weight != 0], column[weight != 0], weight[weight != 0]))
+    row, column, weight = map(np.concatenate, zip(*entries, strict=True))
+    starts = np.searchsorted(row, np.arange(tops[-1] + 1))
+    return scipy.sparse.csr_array((weight, column, starts), (tops[-1], width))
 
 
 def digest(data: Matrix) -> Hashable:

@@ -76,6 +76,16 @@ def _is_number(x: Expression, number: float) -> bool:
     return isinstance(x, Constant) and x.size == 1 and not x.is_sparse_data and x.value == number
 
 
+def _skipping(neutral: float, operation: Rule) -> Rule:
+    """Libraries that write models scale and shift every term, mostly by 1 and by 0."""
+
+    def rule(node: Any, *args: Expression) -> Expression:
+        kept = [arg for arg in args if arg.shape or not _is_number(arg, neutral)]
+        return functools.reduce(operation, kept) if kept else args[0]
+
+    return rule
+
+
 class _ParameterPower(ParameterPower):
     def chosen(self, p: float) -> Power:
         return Power(p, positive=not (p == 0 or (p >= 1 and math.log2(p).is_integer())))
@@ -211,9 +221,9 @@ def _running_product(node: Any, x: Expression) -> Expression:
 
 
 ELEMENTWISE: dict[str, Rule] = {
-    "addexpression": lambda node, *terms: functools.reduce(operator.add, terms),
+    "addexpression": _skipping(0, operator.add),
     "negexpression": _plain(operator.neg),
-    "multiply": _plain(arithmetic.multiply),
+    "multiply": _skipping(1, arithmetic.multiply),
     "divexpression": _plain(operator.truediv),
     "promote": _same,
     "broadcastto": _same,

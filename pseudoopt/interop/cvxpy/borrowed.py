@@ -33,10 +33,11 @@ def in_cones(node: Any) -> tuple[Any, list[Any]] | None:
 
 def in_simpler_cones(constraint: Any) -> list[Any] | None:
     from cvxpy.reductions.cone2cone.approx import ApproxCone2Cone
+    from cvxpy.reductions.discrete2mixedint.valinvec2mixedint import Valinvec2mixedint
 
     if kind_of(constraint) == "svecpsd":
         return _unpacked(constraint)
-    reduce = ApproxCone2Cone.CANON_METHODS.get(type(constraint))
+    reduce = (ApproxCone2Cone.CANON_METHODS | Valinvec2mixedint.CANON_METHODS).get(type(constraint))
     if reduce is None:
         return None
     first, others = reduce(constraint, constraint.args)

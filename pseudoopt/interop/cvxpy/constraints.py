@@ -69,7 +69,7 @@ class Comparison:
 
 
 class Replaced:
-    """A cone that CVXPY itself approximates by others, and for which it has no dual."""
+    """A constraint that CVXPY itself replaces by others, and for which it has no dual."""
 
     def __init__(self, source: Any, simpler: list[Any], translate: Translator) -> None:
         self.source, self.twins = source, list[Any]()

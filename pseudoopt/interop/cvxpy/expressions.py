@@ -51,6 +51,7 @@ class Translator:
         self._borrowed: dict[int, Any] = {}  # what replaces each node that has no counterpart
 
     def __call__(self, root: Any) -> Expression:
+        root = self._cp.Expression.cast_to_const(root)
         stack = [(root, False)]
         while stack:
             node, is_ready = stack.pop()
@@ -79,7 +80,7 @@ class Translator:
     def check_borrowings(self, parts: Iterable[Any]) -> None:
         """A reduction only bounds its atom from one side, which CVXPY's rules must vouch for."""
         stack = [part for part in parts if not part.is_dcp()] if self._borrowed else []
-        seen = set()
+        seen = set[int]()
         while stack:
             if id(node := stack.pop()) in self._borrowed:
                 raise ModelError(
@@ -201,7 +202,7 @@ class Translator:
         raise ModelError(
             f"CVXPY's atom {type(node).__name__} has no counterpart in pseudoopt. Write it with "
             "other atoms, or build the model in pseudoopt and wrap it with pseudoopt.function. If "
-            "the model is a geometric program, solve it in place with gp=True."
+            "the model is a geometric program, solve it in place."
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from pseudoopt.dispatch.result import Result
-from pseudoopt.errors import NotProvedWarning
+from pseudoopt.errors import ModelError, NotProvedWarning
 from pseudoopt.interop.cvxpy.cones import WITH_TIPS
 from pseudoopt.interop.cvxpy.expressions import start_of
 from pseudoopt.interop.cvxpy.problems import TranslatedProblem
@@ -48,14 +48,14 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
     options = {k: v for k, v in options.items() if k not in _WITHOUT_EFFECT} | {"solver": solver}
     gp, kept = bool(options.get("gp")), _translations.setdefault(problem, {})
     if gp not in kept or kept[gp]._outdated_parameter() is not None:
-        kept[gp] = TranslatedProblem(problem, gp=gp)
+        kept[gp] = _translation(problem, gp)
     translated = kept[gp]
     result = _solved(translated, options)
     if result.status == "solver_error":
         raise cvxpy.SolverError(f"pseudoopt failed. {result.message}")
     values = _write_values(translated, result)
     if any(isinstance(link, WITH_TIPS) and link.is_held_at_a_tip() for link in translated._links):
-        translated = TranslatedProblem(problem, lift_cones=True, gp=gp)
+        translated = _translation(problem, gp, lift_cones=True)
         _solved(translated, options | {"verbose": False, "callback": None, "require_global": False})
     duals = _write_duals(translated)
 
@@ -73,6 +73,15 @@ def _solve(problem: Any, solver: str | None = None, **options: Any) -> float | N
         category = NotProvedWarning if result.status == "stationary" else UserWarning
         warnings.warn(f"pseudoopt ended {result.status}. {result.message}", category, stacklevel=3)
     return problem.value
+
+
+def _translation(problem: Any, gp: bool, lift_cones: bool = False) -> TranslatedProblem:
+    try:
+        return TranslatedProblem(problem, lift_cones, gp)
+    except ModelError:
+        if gp or not problem.is_dgp():  # some atoms have a meaning only in a geometric program
+            raise
+        return TranslatedProblem(problem, lift_cones, gp=True)
 
 
 def _solved(translated: TranslatedProblem, options: dict[str, Any]) -> Result:
