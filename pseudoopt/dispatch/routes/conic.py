@@ -79,7 +79,8 @@ def _solve(
     )
     for frame in frames:
         search.loop.check_limits()
-        found = attempts(program, frame, search.budget, search.settings.solver)
+        bases, solver = None if is_dogged else search.bases, search.settings.solver
+        found = attempts(program, frame, search.budget, solver, bases=bases)
         for attempt in itertools.islice(found, attempts_each):
             note_ending(search, attempt)
             if attempt.x is not None:
