@@ -55,7 +55,9 @@ class AtomPerspective(Reduction):
     def partials(self, memo: Any, u: Array, v: Array) -> tuple[Numeric, ...]:
         ratio, height, own = memo
         slopes = np.reshape(self.f.partials(own, self._for_f(ratio))[0], u.shape)
-        return slopes, np.reshape(height - np.vecdot(slopes, ratio), v.shape)
+        rise = np.vecdot(slopes, ratio)
+        is_lost = (v[..., 0] <= _VANISHING) & (rise != 0)  # to cancellation
+        return slopes, np.reshape(np.where(is_lost, np.nan, height - rise), v.shape)
 
     def partial_terms(self, partials: Sequence[Array], *args: Numeric) -> list[Array]:
         slopes = np.abs(partials[0])

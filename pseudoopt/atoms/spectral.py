@@ -109,7 +109,7 @@ class EigenvalueSum(_Spectral):
         values, vectors = memo
         (shares,) = self._of_values.partials(None, values)
         gaps, steps = (part[..., None] - part[..., None, :] for part in (values, shares))
-        rates = np.where(gaps != 0, steps / gaps, 0.0) * np.reshape(adjoint, (-1, 1, 1))
+        rates = steps / np.where(gaps != 0, gaps, np.inf) * np.reshape(adjoint, (-1, 1, 1))
         moves = vectors.mT @ symmetric_parts(_columns_first(tangents[0], len(rates))) @ vectors
         return [(vectors @ (rates * moves) @ vectors.mT).reshape(len(moves), -1).T]
 

@@ -272,7 +272,9 @@ class _Step:
         for node in program.nodes:
             inner = scipy.sparse.vstack([moved(arg) for arg in node.args], format="csr")
             if node.atom.is_linear:
-                moves[node] = csr(self._jacobians[node]) @ inner
+                if (matrix := node.atom.explicit(inner.shape[0])) is None:
+                    return None
+                moves[node] = csr(matrix) @ inner
                 continue
             own = self._plane.planes[node]
             slopes = [_by_rows(s[:, None]) if node.atom.is_rowwise else csr(s) for s in own.slopes]

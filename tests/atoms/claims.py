@@ -1,5 +1,6 @@
 """Checks what an atom says of itself against its values, on random ranges."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from pseudoopt.analysis.ranges import RangeTable
 from pseudoopt.atoms.atom import Domain, Smoothness
 from pseudoopt.atoms.families import Unary
 from pseudoopt.atoms.linear import Identity
+from pseudoopt.atoms.spectral import OfDefinite
 from pseudoopt.budget import Budget
 from pseudoopt.checker.duality import least
 from pseudoopt.compiler.convex import Condition
@@ -19,6 +21,7 @@ from pseudoopt.dispatch.cone_solves import first_answer
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.growth import Growth
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.tolerances import ROUNDING
 
 ENDS = np.array([-np.inf, -30, -2, -1, -0.3, 0, 0, 0, 0.2, 0.5, 1, 3, 30, np.inf])
 FAR = 60.0  # where an infinite range is sampled up to
@@ -50,6 +53,9 @@ def trials(node, rng, count):
     starts = [atom.domain_start if domain_of(atom, i) else -np.inf for i in range(len(shapes))]
     for _ in range(count):
         ranges = [random_range(rng, *each) for each in zip(shapes, starts, strict=True)]
+        if isinstance(atom, OfDefinite):  # the diagonal outweighs the rest
+            diagonal = 2.0 * np.eye(math.isqrt(shapes[-1][-1])).ravel() + np.zeros(shapes[-1])
+            ranges[-1] = Interval(diagonal - 0.6, diagonal + 0.6)
         places = list(zip(ranges, starts, strict=True))
         yield ranges, [[random_point(rng, *each) for each in places] for _ in range(POINTS)]
 
@@ -103,7 +109,12 @@ def check_curvature(atom, ranges, points):
                     for partial, a, b in zip(partials, first, second, strict=True)
                 )
                 plane = np.where(np.isfinite(rise), value(atom, first) + rise, np.nan)
-                rounding = 1e-12 * np.abs(rise)
+                # A slope is as exact as the terms that the atom says went into it.
+                terms = atom.partial_terms([np.asarray(p) for p in partials], *first)
+                rounding = 1e-12 * np.abs(rise) + ROUNDING * sum(
+                    (term * abs(b - a)).reshape(chord.size, -1).sum(axis=1)
+                    for term, a, b in zip(terms, first, second, strict=True)
+                )
                 assert_at_most(sign * plane - rounding, sign * value(atom, second), "slope", mask)
 
 

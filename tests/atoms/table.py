@@ -9,6 +9,10 @@ import scipy.sparse
 from autograd.tracer import getval
 
 import pseudoopt as po
+from pseudoopt.atoms.exponential import Exp, LogSumExp
+from pseudoopt.atoms.perspectives import AtomPerspective
+from pseudoopt.atoms.piecewise import Huber
+from pseudoopt.expressions.expression import Call
 
 ENTRYWISE = [[()], [(4,)], [(2, 3)]]
 PAIRS = [[(), ()], [(4,), (4,)], [(4,), ()], [(), (2, 3)], [(2, 1), (3,)]]
@@ -86,6 +90,54 @@ def quadratic(matrix, given=None):
 def length(x):
     return np.flatnonzero(getval(x))[-1] + 1.0
 
+
+def symmetric(x):
+    return (x + x.T) / 2
+
+
+def eigenvalues(x):
+    return anp.linalg.eigh(symmetric(x))[0]
+
+
+def singular_values(x):
+    return anp.sqrt(eigenvalues(x @ x.T))
+
+
+def variance(x):
+    return anp.mean((x - anp.mean(x, axis=-1, keepdims=True)) ** 2, axis=-1)
+
+
+def running_maxima(x):
+    return anp.stack([anp.max(x[: i + 1], axis=0) for i in range(len(x))])
+
+
+def convolution(x, y):
+    return sum(x[i] * anp.hstack([np.zeros(i), y, np.zeros(len(x) - 1 - i)]) for i in range(len(x)))
+
+
+def variation(*images):
+    squares = [(x[1:, :-1] - x[:-1, :-1]) ** 2 + (x[:-1, 1:] - x[:-1, :-1]) ** 2 for x in images]
+    return anp.sum(anp.sqrt(sum(squares)))
+
+
+def perspectives(atom, reference, width):
+    """The analyser alone writes this atom."""
+
+    def build(x, y):
+        return Call(AtomPerspective(atom), (x, y), y.shape)
+
+    def whole(x, y):
+        return y * anp.ravel(reference(x / y[:, None]))
+
+    return [Row("perspective", build, whole, [(n, width), (n,)], True) for n in (1, 2)]
+
+
+PERSPECTIVES = [
+    (Exp(), anp.exp, 1),
+    (Huber(0.7), lambda x: anp.where(abs(x) <= 0.7, x**2, 1.4 * abs(x) - 0.49), 1),
+    (LogSumExp(), lambda x: anp.log(anp.sum(anp.exp(x), axis=-1)), 3),
+]
+SHIFT, RANKED = 7 * np.eye(3), np.array([-1.0, 0.0, 0.5, 2.0])
 
 TABLE = [
     *reductions("sum", lambda x: anp.sum(x, axis=-1)),
@@ -193,4 +245,54 @@ TABLE = [
     *rows("floor", anp.floor),
     *rows("sign", anp.sign),
     *rows("length", length, VECTORS),
+    *[row for n in ("sin", "cos", "sinh", "cosh", "tanh") for row in rows(n, getattr(anp, n))],
+    *rows("tan", lambda x: anp.tan(x / 2), build=lambda x: po.tan(x / 2)),
+    *rows("asinh", anp.arcsinh),
+    *rows("acosh", lambda x: anp.arccosh(x + 1), build=lambda x: po.acosh(x + 1), positive=True),
+    *rows("atanh", lambda x: anp.arctanh(x / 3), build=lambda x: po.atanh(x / 3)),
+    *[row for row in reductions("var", variance) if row.shapes[0] not in ((), (3, 1))],
+    *rows("var", lambda x: variance(x) * 4 / 3, [[(4,)]], args=[None, False, 1]),
+    *rows("std", lambda x: anp.sqrt(variance(x)), [[(4,)], [(2, 3)]], args=[-1]),
+    *reductions("ptp", lambda x: anp.max(x, axis=-1) - anp.min(x, axis=-1)),
+    *rows("cvar", lambda x: largest(1.6)(x) / 1.6, [[(4,)]], args=[0.6]),
+    *rows("dotsort", lambda x: x[np.argsort(getval(x))] @ RANKED, [[(4,)]], args=[[2, -1, 0.5]]),
+    *rows("cummax", running_maxima, [[(1,)], [(7,)], [(3, 2)]]),
+    *rows("cummax", lambda x: running_maxima(x.T).T, [[(2, 5)]], args=[1]),
+    *rows("tv", lambda x: anp.sum(anp.abs(x[1:] - x[:-1])), [[(4,)]]),
+    *rows("tv", variation, [[(3, 4)], [(2, 3), (2, 3)]]),
+    *rows("outer", anp.outer, [[(2,), (3,)]]),
+    *rows("kron", anp.kron, [[(2, 3), (2, 2)]]),
+    *rows("convolve", convolution, [[(2,), (3,)]]),
+    *rows("convolve", lambda x: convolution(A, x), [[(3,)]], build=lambda x: po.convolve(A, x)),
+    *rows(
+        "bmat",
+        lambda x, y: anp.vstack([anp.hstack([x, y]), anp.hstack([y, x])]),
+        [[(2, 1), (2, 2)]],
+        build=lambda x, y: po.bmat([[x, y], [y, x]]),
+    ),
+    *rows("lambda_max", lambda x: eigenvalues(x)[-1], MATRICES),
+    *rows("lambda_min", lambda x: eigenvalues(x)[0], MATRICES),
+    *rows("lambda_sum_largest", lambda x: largest(1.5)(eigenvalues(x)), MATRICES, args=[1.5]),
+    *rows("sigma_max", lambda x: singular_values(x)[-1], [[(2, 3)]]),
+    *rows("normNuc", lambda x: anp.sum(singular_values(x)), [[(2, 3)]]),
+    *rows("norm", lambda x: singular_values(x)[-1], [[(2, 3)]]),
+    *rows(
+        "log_det",
+        lambda x: anp.log(anp.linalg.det(symmetric(x) + SHIFT)),
+        MATRICES,
+        build=lambda x: po.log_det(x + SHIFT),
+    ),
+    *rows(
+        "matrix_frac",
+        lambda x, P: anp.sum(x * (anp.linalg.inv(symmetric(P) + SHIFT) @ x)),
+        [[(3,), (3, 3)], [(3, 2), (3, 3)]],
+        build=lambda x, P: po.matrix_frac(x, P + SHIFT),
+    ),
+    *rows(
+        "power",
+        lambda x: x**1.5,
+        build=lambda x: x ** po.Parameter(value=1.5),
+        positive=True,
+    ),
+    *[row for f in PERSPECTIVES for row in perspectives(*f)],
 ]
