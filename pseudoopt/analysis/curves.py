@@ -217,6 +217,7 @@ def with_curves_merged(facts: Facts, form: Form) -> tuple[Form, str] | None:
             directions[node] = _directions(_Tree(facts.graph, node.form()).leaves)
         except NoFormula:
             continue
+    directions = {node: own for node, own in directions.items() if len(own)}
     alone = {node: own[:1] for node, own in directions.items() if (own == own[0]).all()}
     for chosen in [alone, directions][: 1 + (len(alone) < len(directions))]:
         merged = _merged(facts, form, chosen) if chosen else None

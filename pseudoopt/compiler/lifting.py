@@ -186,7 +186,7 @@ class _Lifter:
         self._rows: list[tuple[Rows, bool, Array | int]] = []
         self._links: list[Link] = []
         self._named: list[tuple[Array, Form]] = []
-        self._known: dict[bytes, Array] = {}
+        self._known: dict[tuple[Any, ...], int] = {}
 
     def finished(self, objective: int) -> Lifted:
         self.require(_constant(0.0, 1))  # so that there is a row to stack
@@ -226,17 +226,23 @@ class _Lifter:
     def columns_of(self, rows: Rows) -> Array:
         """Rows that are not one column already get one, so that no square is multiplied out."""
         rows = rows.copy()
+        rows.sum_duplicates()
         rows.eliminate_zeros()
-        key = b"|".join(part.tobytes() for part in (rows.data, rows.indices, rows.indptr))
-        if key not in self._known:
-            first = rows.indptr[:-1]
-            columns, weights = np.append(rows.indices, 0)[first], np.append(rows.data, 0.0)[first]
-            others = np.flatnonzero((np.diff(rows.indptr) != 1) | (weights != 1) | (columns == 0))
-            if others.size:
-                columns[others] = made = self.new(others.size)
-                self._rows.append((_total(_take(rows, others), -_picks(made)), True, made))
-            self._known[key] = columns
-        return self._known[key]
+        first = rows.indptr[:-1]
+        columns, weights = np.append(rows.indices, 0)[first], np.append(rows.data, 0.0)[first]
+        others = np.flatnonzero((np.diff(rows.indptr) != 1) | (weights != 1) | (columns == 0))
+        fresh = []
+        for row in others.tolist():  # equal rows share a column, and so its sign and its cuts
+            entries = slice(*rows.indptr[row : row + 2])
+            key = tuple(rows.indices[entries].tolist()), rows.data[entries].tobytes()
+            if key not in self._known:
+                self._known[key] = self._width + len(fresh)
+                fresh.append(row)
+            columns[row] = self._known[key]
+        if fresh:
+            made = self.new(len(fresh))
+            self._rows.append((_total(_take(rows, np.array(fresh)), -_picks(made)), True, made))
+        return columns
 
     def apply(self, atom: Any, *args: Rows) -> Rows:
         inputs = tuple(map(self.columns_of, args))

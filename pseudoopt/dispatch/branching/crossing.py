@@ -23,7 +23,15 @@ _MAX_DIVISORS, _STARTS = 8, 6
 _CLEARANCE = 1e-6  # of what a move of one unit changes the divisor by
 
 
-def seek_crossing(search: Search, scatters: bool = True) -> bool:
+def has_open_poles(instance: Instance) -> bool:
+    return any(_divisors(instance))
+
+
+def cross(search: Search) -> None:
+    seek_crossing(search, scatters=True)
+
+
+def seek_crossing(search: Search, scatters: bool) -> bool:
     """From the answer, and if it `scatters` from random points too. Says whether it found one."""
     instance, answer = search.instance, search.incumbent.answer
     starts = [] if answer is None else [answer.x]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,7 @@ from pseudoopt.dispatch.search import Search
 from pseudoopt.forms.intervals import Interval
 
 Route = Callable[[Search], None]
+_DIRECTIONS, _NUDGES = 3, (1e-14, 1e-11, 1e-8, 1e-7)
 
 
 def solved_aside(search: Search, solve: Route, part: Instance, start: Array | None) -> Search:
@@ -37,11 +39,11 @@ def with_fixed_integers(search: Search, x: Array) -> Instance:
     return search.instance.restrict(box)
 
 
-def offer_mended(search: Search, x: Array) -> CheckedPoint | None:
+def offer_mended(search: Search, x: Array, snaps: bool = True) -> CheckedPoint | None:
     """Offer `x` with its integers rounded, and moved onto the constraints if it is just off."""
     instance, incumbent, integers = search.instance, search.incumbent, search.integers
     given = np.where(integers, np.round(x), x)
-    x = snapped(instance, given)
+    x = snapped(instance, given) if snaps else given
     region = instance.region
     if integers.all() or fit(instance, x, region.requirements) is Fit.EXACT:
         return incumbent.offer_point(x) or incumbent.offer_point(given)  # it may be on a pole
@@ -49,6 +51,18 @@ def offer_mended(search: Search, x: Array) -> CheckedPoint | None:
     conditions = [*instance.programs.conditions, *(r.condition() for r in region.unproved)]
     found = incumbent.offer_point(repaired(instance, x, conditions, integers))
     return found if found and found.meets_all else incumbent.offer_point(given) or found
+
+
+def offer_nudged(search: Search, x: Array, wanted: float) -> None:
+    """For a point on a pole or the edge of a domain: try around it, for a core below `wanted`."""
+    answer, sizes = search.incumbent.answer, search.instance.typical(x)
+    moves = np.random.default_rng(0).uniform(-1, 1, (_DIRECTIONS, x.size)) * sizes
+    directions = [*([] if answer is None else [answer.x - x]), *moves, *-moves]
+    for share, direction in itertools.product(_NUDGES, directions):
+        search.budget.check_time()
+        found = offer_mended(search, x + share * direction, snaps=False)
+        if found and found.meets_all and found.core <= wanted:
+            return
 
 
 def offer_start(search: Search) -> None:

@@ -10,6 +10,7 @@ from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.outcomes import outcomes_of
 from pseudoopt.backends import scip
 from pseudoopt.compiler.lifting import unliftable
+from pseudoopt.dispatch.branching.crossing import cross, has_open_poles
 from pseudoopt.dispatch.branching.linear_integers import is_piecewise_linear, search_by_highs
 from pseudoopt.dispatch.branching.spatial import search_by_scip
 from pseudoopt.dispatch.branching.tree import Tree
@@ -21,11 +22,20 @@ from pseudoopt.dispatch.search import Search
 # In cone solves. With SCIP to take over, or with no hope of a proof, our own tree gives up.
 _RATIOS_BEFORE_SCIP, _INTEGERS_BEFORE_SCIP, _WITHOUT_RULE = 3000, 1000, 500
 _MAX_NAMED = 5
+_CROSSING = Stage("a search for a pole that the set crosses", cross, When.UNSETTLED)
 _SCIP_FIRST_UP_TO = 100  # unknowns
 
 
 def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Route) -> Plan:
     """`continuous` plans, and `solve` runs, a solve that does not branch."""
+    plan, instance = _searches(search, continuous, solve), search.instance
+    if instance.goal.kind is Kind.UNPROVED and has_open_poles(instance):
+        # A local solve would spend long on sliding into the pole.
+        return plan._replace(stages=[_CROSSING, *plan.stages])
+    return plan
+
+
+def _searches(search: Search, continuous: Callable[[Search], Plan], solve: Route) -> Plan:
     instance, outcomes = search.instance, outcomes_of(search.instance)
     branched = "; ".join(filter(None, [_branched_on(search), "the arguments of nonconvex terms"]))
     by_scip = Stage(

@@ -62,7 +62,7 @@ def search_by_scip(solve: parts.Route, search: Search) -> None:
     blocker = unliftable(search.instance.goal.core, search.instance.region.forms())
     if blocker is None and scip.is_installed():
         _SpatialSearch(search, solve).run()
-    elif not seek_crossing(search):
+    elif not seek_crossing(search, scatters=False):
         needs = "the search needs SCIP: pip install 'pseudoopt[global]'"
         search.obstacle = needs if blocker is None else f"the search cannot take {blocker}"
 
@@ -74,7 +74,7 @@ class _SpatialSearch:
         self._definitions = LiftedRanges(self._cells.lifted, constraints=False)
         self._progress = Progress(search, "scip")
         self._sized: tuple[CheckedPoint | None, Array] | None = None
-        self._crossed: list[CheckedPoint | None] = []
+        self._crossed: CheckedPoint | None = None
 
     def run(self) -> None:
         try:
@@ -145,9 +145,8 @@ class _SpatialSearch:
     def _seek_crossing(self) -> bool:
         """Once from each answer."""
         answer = self._incumbent.answer
-        is_new = not self._crossed or (answer is not None and answer is not self._crossed[-1])
-        is_first, self._crossed = not self._crossed, [answer]
-        return is_new and seek_crossing(self._search, scatters=is_first)
+        is_new, self._crossed = answer is not self._crossed, answer
+        return is_new and seek_crossing(self._search, scatters=False)
 
     def _narrow(self, cell: Cell) -> bool:
         answer, cutoff = self._incumbent.answer, math.inf
@@ -253,7 +252,12 @@ class _SpatialSearch:
         search.obstacle = f"the search stopped short ({bulletin.detail})"
         if bulletin.ending is Ending.SOLVED:
             search.obstacle = "the gap that is left is below what SCIP's tolerances can resolve"
-        # Its point may be better than the answer, but too far off a constraint to be mended.
-        (x, value), answer = self._read(handover, best), self._incumbent.answer
-        if x is not None and not (answer and value >= answer.core - self._incumbent.margin(answer)):
+        x, value = self._read(handover, best)
+        if x is not None and self._is_better(value) and not search.integers.all():
+            parts.offer_nudged(search, x, value + 0.5 * self._incumbent.allowance(value))
+        if x is not None and self._is_better(value):
             parts.offer_completed(search, self._solve, x)
+
+    def _is_better(self, core: float) -> bool:
+        answer = self._incumbent.answer
+        return not (answer and core >= answer.core - self._incumbent.margin(answer))
