@@ -77,8 +77,8 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     if (highs := loaded(program, linear, budget)) is None:
         return None
     bases = program.bases if program.is_integer is None else None
-    if bases and rows.shape in bases:
-        highs.setBasis(bases.pop(rows.shape))
+    if bases and linear.rows.shape in bases:
+        highs.setBasis(bases.pop(linear.rows.shape))
 
     def run(stop: threading.Event | None) -> None:
         if stop is not None:
@@ -94,5 +94,5 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     budget.check_time()
     if bases is not None and highs.getModelStatus().name == "kOptimal":
         bases.clear()
-        bases[rows.shape] = highs.getBasis()
+        bases[linear.rows.shape] = highs.getBasis()
     return highs
