@@ -17,6 +17,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 import report  # noqa: E402
+import searches  # noqa: E402
 import suite  # noqa: E402
 import timing  # noqa: E402
 
@@ -30,7 +31,7 @@ def parse_arguments():
     add("--data", metavar="FOLDER", type=Path, help=f"a folder with {', '.join(DATA_FILES)}")
     add("--quick", action="store_true", help="tiny sizes and no targets, to see that all runs")
     add("--output", metavar="FOLDER", type=Path, help="where to write the tables and the plot")
-    add("--part", choices=["peers", "scaling"], help="run one of the two tables")
+    add("--part", choices=["peers", "scaling", "searches"], help="run one table")
     add("--targets", action="store_true", help="time only the peers that have a target")
     add("--seconds", type=float, default=1.0, help="repeat each contender for this long")
     arguments = parser.parse_args()
@@ -107,6 +108,8 @@ def main():
             (arguments.output / "benchmarks.md").write_text("\n".join(lines) + "\n", "utf-8")
 
     say(report.setting())
+    if arguments.part == "searches":
+        return searches.compare(say, arguments.data, arguments.quick)
     if arguments.part != "scaling":
         ours += compare_with_peers(rows, arguments, say)
     if arguments.part != "peers":

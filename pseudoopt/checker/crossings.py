@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.atoms.atom import Smoothness
 from pseudoopt.atoms.exponential import Log
 from pseudoopt.atoms.external import UserFunction
+from pseudoopt.atoms.means import Product
 from pseudoopt.atoms.powers import Power
 from pseudoopt.checker.feasibility import Fit, fit
 from pseudoopt.compiler.snapshot import Snapshot
@@ -108,18 +111,8 @@ class _Limits:
             is_spared = is_ours & (self._sign > 0) if arg is args[-1] else False
             if domain is not None and not ((arg.lo >= atom.domain_start) | is_spared).all():
                 return False
-        shaped = [arg.reshape(shape) for arg, shape in zip(args, node.shapes, strict=True)]
-        lo, hi = (np.array(filled(end, node.size)) for end in atom.bounds(shaped))
-        lo, hi = np.fmax(lo, -np.inf), np.fmin(hi, np.inf)
-        is_endless = np.any(
-            [
-                np.isinf(arg).any(axis=0).reshape(node.size, -1).any(axis=1)
-                if atom.is_rowwise
-                else filled(np.isinf(arg).any(), node.size)
-                for arg in args
-            ],
-            axis=0,
-        )
+        lo, hi = _bounds(node, args)
+        is_endless = np.any([_has_infinity(node, arg) for arg in args], axis=0)
         if (((lo == np.inf) | (hi == -np.inf)) & ~is_endless).any():
             return False  # an overflow is no limit
         if is_ours.any():
@@ -143,3 +136,18 @@ class _Limits:
             case Power():
                 return np.full(lo.size, 1.0 if atom.is_even else self._sign)
         return None
+
+
+def _bounds(node: Node, args: list[Interval]) -> Interval:
+    if isinstance(node.atom, Product):  # its own bounds would lose the sign
+        factors = zip(*(end.T for end in args[0].reshape((node.size, -1))), strict=True)
+        lo, hi = functools.reduce(Interval.times, itertools.starmap(Interval, factors))
+    else:
+        lo, hi = node.atom.bounds(list(map(Interval.reshape, args, node.shapes)))
+    return Interval(np.fmax(filled(lo, node.size), -np.inf), np.fmin(filled(hi, node.size), np.inf))
+
+
+def _has_infinity(node: Node, arg: Interval) -> Array:
+    """For each row of the node."""
+    rows = node.size if node.atom.is_rowwise else 1
+    return filled(np.isinf(arg).any(axis=0).reshape(rows, -1).any(axis=1), node.size)
