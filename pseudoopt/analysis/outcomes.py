@@ -106,8 +106,8 @@ def _as_sum(instance: Instance, facts: Facts) -> Outcomes | None:
                 return None
             terms.append(found[0])
             rest.append(found[1])
-            names.append(describe(node) if node.size == 1 else f"entry {row} of {describe(node)}")
-    return Outcomes(Form.total(rest), tuple(terms), names=tuple(names))
+            names.append("the entries of " * (node.size > 1) + describe(node))
+    return Outcomes(Form.total(rest), tuple(terms), names=tuple(dict.fromkeys(names)))
 
 
 class _Splitter:
