@@ -11,11 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.lifted_ranges import LiftedRanges, first_box, with_solved_ends
+from pseudoopt.analysis.ratios import pole_of
+from pseudoopt.analysis.region import domains_of
 from pseudoopt.arrays import Array
 from pseudoopt.compiler.lifting import Lifted, lifted
+from pseudoopt.forms.form import nodes_of
 from pseudoopt.forms.intervals import Interval
 
 
@@ -37,8 +39,7 @@ class Cells:
         self.lifted: Lifted = lifted(unknowns, integers, goal.core, conditions)
         self._ranges = LiftedRanges(self.lifted)
         self._whole = self._ranges.tightened(first_box(instance, self.lifted))
-        # A core such as a logarithm can have a smaller domain than the objective.
-        self._has_own_domain = goal.kind is not Kind.UNPROVED and goal.outer.is_curved()
+        self._has_own_domain = _has_own_domain(instance)
         self._live: list[Cell] = []
         self.restart()
 
@@ -85,3 +86,14 @@ class Cells:
         if self._has_own_domain:
             found[found == math.inf] = -math.inf
         return float(found[0]), float(found[1])
+
+
+def _has_own_domain(instance: Instance) -> bool:
+    """Whether the core may have no value at a feasible point, as the logarithm of a product may."""
+    core, ranges = instance.goal.core, instance.facts.range
+    added = set(nodes_of([core])) - set(nodes_of([instance.objective]))
+    domains = [domain.form for domain in domains_of([core]) if domain.node in added]
+    poles = filter(None, map(pole_of, added))
+    return any(ranges(form).hi.max() > 0 for form in domains) or any(
+        not ranges(pole).magnitude().lo.all() for pole in poles
+    )

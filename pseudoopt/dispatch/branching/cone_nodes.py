@@ -31,8 +31,8 @@ _ROUGH_PROOFS = 4
 
 
 class ConeNodes:
-    def __init__(self, cover: Cover, budget: Budget, sizes: Array) -> None:
-        self._cover, self._budget, self._frame = cover, budget, Frame(sizes)
+    def __init__(self, cover: Cover, budget: Budget, frame: Frame) -> None:
+        self._cover, self._budget, self._frame = cover, budget, frame
         self._translations: dict[tuple[bool, ...], Translation] = {}
         self._repeated: dict[tuple[bool, ...], clarabel.Repeated] = {}
         self._unknowns = cover.instance.graph.unknowns

@@ -10,6 +10,7 @@ import numpy as np
 from pseudoopt.arrays import Array
 from pseudoopt.budget import Budget
 from pseudoopt.checker.cover import Cover, Part
+from pseudoopt.compiler.to_cones import Frame
 from pseudoopt.dispatch.branching.cone_nodes import ConeNodes
 from pseudoopt.dispatch.branching.linear_nodes import LinearNodes
 from pseudoopt.dispatch.branching.quadratic_nodes import MAX_ROWS, QuadraticNodes
@@ -21,10 +22,12 @@ _FLOOR_SLACK = 0.02  # a first range that is this much too wide costs next to no
 
 
 class Nodes:
-    def __init__(self, cover: Cover, switches: Switches | None, budget: Budget) -> None:
+    def __init__(
+        self, cover: Cover, switches: Switches | None, budget: Budget, typical: Array | None = None
+    ) -> None:
         assert cover.whole is not None
         self._cover, instance = cover, cover.instance
-        self._cones = ConeNodes(cover, budget, instance.sizes)
+        self._cones = ConeNodes(cover, budget, Frame(instance.sizes, 0.0, typical))
         self._quick: LinearNodes | QuadraticNodes | ConeNodes | None = None
         if not cover.integers.any():
             self._quick = self._cones

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 from pseudoopt.analysis.goal import Kind
+from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.outcomes import outcomes_of
 from pseudoopt.backends import scip
 from pseudoopt.compiler.lifting import unliftable
@@ -29,7 +30,7 @@ _SCIP_FIRST_UP_TO = 100  # unknowns
 def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Route) -> Plan:
     """`continuous` plans, and `solve` runs, a solve that does not branch."""
     plan, instance = _searches(search, continuous, solve), search.instance
-    if instance.goal.kind is Kind.UNPROVED and has_open_poles(instance):
+    if not _is_proved(instance) and has_open_poles(instance):
         # A local solve would spend long on sliding into the pole.
         return plan._replace(stages=[_CROSSING, *plan.stages])
     return plan
@@ -70,14 +71,17 @@ def _searches(search: Search, continuous: Callable[[Search], Plan], solve: Route
     if outcomes is not None:
         reason = "each part is then bounded by one convex solve"
         return Plan([tree(patience, reason)], searches=(by_scip,))
-    is_proved = instance.goal.kind is not Kind.UNPROVED and not instance.region.unproved
-    if is_proved and not has_scip:
+    if _is_proved(instance) and not has_scip:
         return Plan([tree(math.inf, "the model is proved without them")], searches=(by_scip,))
     if has_scip:
         reason = "the model has integers, and its parts are not one convex solve each"
         return Plan([by_scip._replace(reason=reason)], searches=(tree(_WITHOUT_RULE),))
     reason = "no rule proves the model, so local solves must look for whole points"
     return Plan([tree(_WITHOUT_RULE, reason)], searches=(by_scip,))
+
+
+def _is_proved(instance: Instance) -> bool:
+    return instance.goal.kind is not Kind.UNPROVED and not instance.region.unproved
 
 
 def _before_local_solves(plan: Plan, by_scip: Stage) -> Plan:

@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Generator
 from contextlib import closing, suppress
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,12 +34,14 @@ class Style(NamedTuple):
     inlines: bool
     feasibility: float
     presolves: bool = True
+    may_restart: bool = False  # in the next style, if it stalls
     nodes: int = -1
     stalling_nodes: int = -1
 
     def parameters(self) -> dict[str, Any]:
         return {
             "numerics/feastol": self.feasibility,
+            "numerics/boundstreps": 1e-3,  # by default, it ignores the last gains in a range
             "presolving/maxrounds": -1 if self.presolves else 0,
             "limits/totalnodes": self.nodes,
             "limits/stallnodes": self.stalling_nodes,
@@ -50,11 +53,16 @@ class Style(NamedTuple):
 
 
 # Each is tried if those before it left a gap, or gave a bound that a known point refutes.
-_STYLES = Style(True, 1e-8), Style(False, 1e-9), Style(True, 1e-9)
+_STYLES = (
+    Style(True, 1e-8, may_restart=True),
+    Style(False, 1e-9, may_restart=True),
+    Style(True, 1e-9),
+)
 _MAX_SPLITS = 60
 _MAX_CUTS_OF_A_COLUMN = 3
 _NODES_FOR_A_POINT, _NODES_IN_A_TAIL, _NODES_TO_REFUTE = 200, 2000, 100
 _SECONDS_TO_REFUTE = 1.0
+_SMALL_GAP = 1e3  # times the gap that is wanted
 _ROOM = 1e-2  # above the best value; SCIP has to find that point again, which tests its search
 
 
@@ -65,6 +73,12 @@ def search_by_scip(solve: parts.Route, search: Search) -> None:
     elif not seek_crossing(search, scatters=False):
         needs = "the search needs SCIP: pip install 'pseudoopt[global]'"
         search.obstacle = needs if blocker is None else f"the search cannot take {blocker}"
+
+
+@dataclass
+class _Stall:
+    nodes: int = 150
+    gap: float = math.inf
 
 
 class _SpatialSearch:
@@ -237,7 +251,7 @@ class _SpatialSearch:
         """Without a cell, only its points are wanted."""
         search, counted, best = self._search, 0, None
         bulletins, unit = self._started(handover, style, search.budget)
-        word = -math.inf if cell is None else cell.word
+        word, watch = -math.inf if cell is None else cell.word, _Stall()
         with closing(bulletins):
             for bulletin in bulletins:
                 if (x := self._read(handover, bulletin.point)[0]) is not None:
@@ -249,6 +263,8 @@ class _SpatialSearch:
                 self._progress.count(None, self._cells.bounds()[1], nodes)
                 if bulletin.ending is None:
                     search.loop.check_limits()
+                if cell and style.may_restart and self._has_stalled(watch, counted, cell.word):
+                    break
         search.obstacle = f"the search stopped short ({bulletin.detail})"
         if bulletin.ending is Ending.SOLVED:
             search.obstacle = "the gap that is left is below what SCIP's tolerances can resolve"
@@ -257,6 +273,14 @@ class _SpatialSearch:
             parts.offer_nudged(search, x, value + 0.5 * self._incumbent.allowance(value))
         if x is not None and self._is_better(value):
             parts.offer_completed(search, self._solve, x)
+
+    def _has_stalled(self, watch: _Stall, nodes: int, least: float) -> bool:
+        """Whether a small gap has hardly closed while the nodes doubled."""
+        answer = self._incumbent.answer
+        if answer is None or nodes < 2 * watch.nodes:
+            return False
+        before, watch.nodes, watch.gap = watch.gap, nodes, answer.core - least
+        return 0.7 * before < watch.gap < _SMALL_GAP * self._incumbent.margin(answer)
 
     def _is_better(self, core: float) -> bool:
         answer = self._incumbent.answer

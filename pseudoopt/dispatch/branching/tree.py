@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import heapq
 import itertools
 import math
@@ -19,6 +20,7 @@ from pseudoopt.dispatch.branching.progress import Progress
 from pseudoopt.dispatch.branching.relaxed import Relaxed
 from pseudoopt.dispatch.branching.switches import switches_of
 from pseudoopt.dispatch.search import Search
+from pseudoopt.dispatch.starts import NoStart, find_start
 
 MAX_WAITING_BYTES = 200_000_000  # past this the search goes depth first, which adds few parts
 _FRACTIONAL = 1e-7
@@ -26,7 +28,7 @@ _MAX_LEVELS = 30  # Dinkelbach's steps in one part
 _CLEARLY, _TOWARD_POINT = 0.03, 0.85
 _FEW_POINTS = 256  # are sooner looked at than solved for
 _REMEMBERED = 2000  # outcomes
-_MAX_UNBOUNDED_PARTS = 200
+_MAX_UNBOUNDED_PARTS, _MAX_SHORT_PROOFS = 200, 20
 _PART_SOLVE_COST = 5  # cone solves
 
 
@@ -45,7 +47,9 @@ class Tree:
         self.cover = cover = Cover(search.instance, search.integers)
         self._integers, self._switches = np.flatnonzero(search.integers), switches_of(cover)
         is_served = cover.outcomes is not None and cover.whole is not None
-        self._nodes = Nodes(cover, self._switches, search.budget) if is_served else None
+        self._nodes = (
+            Nodes(cover, self._switches, search.budget, self._typical()) if is_served else None
+        )
         self._is_ratio = bool(cover.outcomes and cover.outcomes.ratio)
         self._heap: list[Waiting] = []
         self._stack: list[Waiting] = []
@@ -53,9 +57,17 @@ class Tree:
         self._room = MAX_WAITING_BYTES // (1000 + 40 * search.instance.size)
         terms = cover.outcomes.terms if cover.outcomes else ()
         self._met, self._met_count = np.empty((_REMEMBERED, 1 + 2 * len(terms))), 0
+        self._short_proofs = 0
         self._answer: CheckedPoint | None = None
         self._best = self._cutoff = self._lowest_retired = math.inf
         self._margin, self._part_solves, self._unbounded_parts = 0.0, 0, 0
+
+    def _typical(self) -> Array | None:
+        """A cost's outcome may have a pole at the origin, which would give it an absurd unit."""
+        if self.cover.outcomes and not all(term.is_gain for term in self.cover.outcomes.terms):
+            with contextlib.suppress(NoStart):
+                return find_start(self._search)
+        return None
 
     def run(self, patience: float) -> None:
         """It gives up after `patience` cone solves."""
@@ -221,6 +233,10 @@ class Tree:
         (error, position), span = errors[worst], part.spans[worst]
         relaxed = float(self.cover.weights(part) @ found.outcomes)
         gap = min(self._cutoff - relaxed, abs(relaxed))
+        if gap < 0:  # only its proof fell short, and that of a smaller part may not
+            self._short_proofs += 1
+            if self._short_proofs > _MAX_SHORT_PROOFS:
+                return None
         if error * len(errors) < 0.5 * gap and (children := self._split_integer(part, found.x)):
             return children
         if part not in self.cover:  # both sides were empty

@@ -11,7 +11,10 @@ pytestmark = pytest.mark.usefixtures("without_scip")
 OBJECTIVES = {
     "linear ratios": lambda m, x, y: -(3 * x + 1) / (y + x + 0.5) - (2 * y + 1) / (3 * x + 0.4),
     "numerators that change sign": lambda m, x, y: (x - y) / (x + 1) + (y - 1.5) / (y + 2 * x + 1),
-    "convex over concave": lambda m, x, y: (x * x + 1) / m.sqrt(y + 1) + (y * y + 2) / (x + 1),
+    "convex over concave": lambda m, x, y: (
+        (m.exp(x) + y) / m.sqrt(y + 1) + (m.abs(y - 1) + 2) / (x + 1)
+    ),
+    "a divisor that reaches zero": lambda m, x, y: (m.abs(x - 1) + y + 1) / y - y / (x + 2),
     "efficiencies": lambda m, x, y: -m.log(1 + 9 * x) / (0.3 + x) - m.log(1 + 4 * y) / (1 + x + y),
     "a gain of either sign less a kink": lambda m, x, y: (
         (0.5 * x - y + 0.2) / m.sqrt(x * x + 2 * y * y + 0.1) + 0.3 * m.abs(x - 1)
@@ -31,6 +34,7 @@ def on_triangle(objective, scale=1.0):
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_the_optimum_is_proved(name, scale):
     x, y = np.meshgrid(*[np.linspace(0, 2, 1001)] * 2)
+    y[y == 0] = 1e-12
     least = scale * OBJECTIVES[name](NUMPY, x, y)[x + y <= 3 + 1e-12].min()
     problem = on_triangle(OBJECTIVES[name], scale)
     problem.solve(global_search=True)

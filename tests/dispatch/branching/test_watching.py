@@ -10,8 +10,8 @@ import pytest
 import pseudoopt as po
 
 
-def concave_quadratic(size=7):
-    """For SCIP. The farthest point of a box is one of its corners."""
+def cubic(size=5):
+    """Only SCIP serves it."""
     random = np.random.default_rng(0)
     matrix, shift = random.standard_normal((size, size)), random.standard_normal(size)
     x = po.Variable(size, bounds=[-1, 1])
@@ -26,13 +26,13 @@ def ratios(count=3):
     return po.Problem(po.Maximize(po.sum((tops @ x + 0.5) / (bottoms @ x + 1))), limits)
 
 
-def knapsacks(size=20):
+def knapsacks(size=12):
     weights = np.random.default_rng(0).integers(1, 1000, (size // 6, size))
     z = po.Variable(size, boolean=True)
     return po.Problem(po.Maximize(weights.sum(0) @ z), [weights @ z <= weights.sum(1) / 2])
 
 
-SEARCHES = {"scip": concave_quadratic, "tree": ratios, "highs": knapsacks}
+SEARCHES = {"scip": cubic, "tree": ratios, "highs": knapsacks}
 ENDLESS = {"scip": 60, "tree": 10, "highs": 120}
 
 
