@@ -95,6 +95,7 @@ def search(
 class _Worker:
     def __init__(self) -> None:
         self.owner, self.inbox = os.getpid(), queue.SimpleQueue[Bulletin]()
+        self._is_heard = True
         self.process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("scip_worker.py"))],
             bufsize=0,  # a buffer's lock could be inherited, held, by a fork
@@ -123,10 +124,11 @@ class _Worker:
                 ending = _ENDINGS.get(status, Ending.FAILED) if status else None
                 point = None if point is None else np.array(point)
                 self.inbox.put(Bulletin(nodes, least, point, ending, f"SCIP: {status}"))
+        self._is_heard = False  # its output can end a moment before it does
         self.inbox.put(Bulletin(0, -math.inf, None, Ending.FAILED, "SCIP's process ended"))
 
     def is_ready(self) -> bool:
-        return self.owner == os.getpid() and self.process.poll() is None
+        return self._is_heard and self.owner == os.getpid() and self.process.poll() is None
 
     def end(self) -> None:
         if self.owner == os.getpid() and self.process.stdin is not None:

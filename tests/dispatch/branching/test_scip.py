@@ -123,11 +123,11 @@ def test_a_second_search_refutes_a_bound_that_fits_the_local_answer(monkeypatch)
 
 def test_a_crash_costs_only_the_proof(monkeypatch):
     monkeypatch.setattr(scip._Worker, "send", lambda worker, job: worker.process.kill())
-    result = searched(po.Maximize(ripple() * ripple()))
-    assert result.status in ("stationary", "optimal")
-    assert "SCIP" not in result.evidence
-    monkeypatch.undo()
     x = po.Variable(bounds=[0, 3])
+    result = searched(po.Minimize(po.sin(5 * x) + x))
+    assert result.status == "stationary"
+    assert "process ended" in result.message
+    monkeypatch.undo()
     assert searched(po.Minimize(po.sin(5 * x) + x)).status == "optimal"
 
 
