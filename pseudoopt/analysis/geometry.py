@@ -129,7 +129,7 @@ def _cone(graph: Graph, form: Form) -> Curved | None:
     ):
         return None
     height = form.only([node for node in form.terms if node.is_affine], form.offset)
-    placed = _coordinates(graph, Form.stack([found[2], height]))
+    placed = _coordinates(graph, height) and _coordinates(graph, Form.stack([found[2], height]))
     if placed is None or np.ptp(np.abs(placed[1][:-1])):
         return None
     entries, scale, apex = placed

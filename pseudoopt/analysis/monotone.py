@@ -11,7 +11,6 @@ from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term
 from pseudoopt.arrays import EPS, Array, filled
 from pseudoopt.atoms.families import Unary
-from pseudoopt.atoms.powers import Power
 from pseudoopt.forms.intervals import Interval
 from pseudoopt.tolerances import CANCELLATION
 
@@ -78,11 +77,11 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
 def _narrowed(
     term: Term, excess: Callable[[Array], Array], inside: Array, outside: Array
 ) -> tuple[Array, Array]:
-    """A power's own root brackets the crossing to a few digits in the last place."""
-    if not isinstance(term.atom, Power):
+    """A homogeneous atom's own root brackets the crossing to a few digits in the last place."""
+    if not term.atom.degree:
         return inside, outside
-    root = (-term.offset / term.weight) ** (1 / term.atom.p)
-    step = np.sign(outside - inside) * 8 * EPS * root
+    root = np.copysign((-term.offset / term.weight) ** (1 / term.atom.degree), inside + outside)
+    step = np.sign(outside - inside) * 8 * EPS * np.abs(root)
     near, far = root - step, root + step
     is_between = ((near - inside) * step > 0) & ((outside - far) * step > 0)
     is_bracket = is_between & (excess(near) <= 0) & (excess(far) > 0)

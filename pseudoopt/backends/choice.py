@@ -12,6 +12,7 @@ from pseudoopt.backends.program import ConeProgram, ConeSolution, Ending
 from pseudoopt.budget import Budget
 
 _SIMPLEX_UP_TO = 2_000_000  # entries; on more, and dense, an interior-point method is quicker
+_HASTY_FROM = 100  # variables
 _MAX_WHITENED_ENTRIES = 200_000
 
 
@@ -28,9 +29,13 @@ def solutions(
         return
     if program.is_linear() and program.rows.nnz <= _SIMPLEX_UP_TO and not wants_interior:
         yield _vetted(program, highs.solve(program, budget))
+    size = program.cost.size
+    if program.is_retried and size >= _HASTY_FROM:
+        manner = clarabel.HASTY if program.rows.nnz > 60 * max(size, 1000) else clarabel.UNREFINED
+        yield _vetted(program, clarabel.solve(program, budget, manner))
     yield (first := _vetted(program, clarabel.solve(program, budget)))
     if first.ending is Ending.FAILED or not program.is_linear():
-        yield _vetted(program, clarabel.solve(program, budget, is_cautious=True))
+        yield _vetted(program, clarabel.solve(program, budget, clarabel.CAUTIOUS))
     if (whitened := _with_orthogonal_columns(program, budget)) is not None:
         yield _vetted(program, whitened)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,15 +24,20 @@ _ENDINGS = {
 }
 _PRECISE = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 # Shorter steps keep it from stalling on exponential and power cones.
-_CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length": 0.01}
+CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length": 0.01}
+HASTY = dict.fromkeys(_PRECISE, 1e-9)
+# On a sparse program, refining each step takes as long as all the rest.
+UNREFINED = HASTY | {"iterative_refinement_enable": False}
 
 
-def solve(program: ConeProgram, budget: Budget, is_cautious: bool = False) -> ConeSolution:
+def solve(
+    program: ConeProgram, budget: Budget, manner: Mapping[str, Any] | None = None
+) -> ConeSolution:
     import clarabel
 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit = False, budget.seconds_left()
-    for name, value in (_PRECISE | (_CAUTIOUS if is_cautious else {})).items():
+    for name, value in {**_PRECISE, **(manner or {})}.items():
         setattr(settings, name, value)
     size = program.cost.size
     curvature = scipy.sparse.csc_array((size, size))

@@ -37,6 +37,7 @@ class ConeProgram:
     curvature: Matrix | None = None
     is_integer: Array | None = None
     bases: dict[Any, Any] | None = None  # of like programs, to start from and add to
+    is_retried: bool = False  # if an answer proves too little, so the first may be a hasty one
 
     def is_linear(self) -> bool:
         return self.curvature is None and self.cones.are_linear()

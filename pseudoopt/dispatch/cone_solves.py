@@ -60,11 +60,14 @@ def attempts(
     solver: str | None = None,
     depth: float | None = None,
     row_sizes: Array | None = None,
-    bases: dict[Any, Any] | None = None,
+    **hints: Any,
 ) -> Iterator[Attempt]:
-    """Each solver's answer in turn, for as long as the caller is not content."""
+    """Each solver's answer in turn, for as long as the caller is not content.
+
+    `hints` are fields of the cone program that guide its solver.
+    """
     translation = Translation(program, frame, depth, row_sizes)
-    for solution in solutions(replace(translation.cone_program, bases=bases), budget, solver):
+    for solution in solutions(replace(translation.cone_program, **hints), budget, solver):
         primal = None if solution.ending is Ending.UNBOUNDED else solution.primal
         x = None if primal is None else translation.point(primal)
         yield Attempt(program, frame, translation, solution, x)
@@ -77,10 +80,10 @@ def first_answer(
     solver: str | None = None,
     depth: float | None = None,
     row_sizes: Array | None = None,
-    bases: dict[Any, Any] | None = None,
+    **hints: Any,
 ) -> Attempt:
     """That of the first solver that does not fail, or else the last failure."""
-    for attempt in attempts(program, frame, budget, solver, depth, row_sizes, bases):
+    for attempt in attempts(program, frame, budget, solver, depth, row_sizes, **hints):
         if attempt.ending is not Ending.FAILED:
             break
     return attempt

@@ -31,7 +31,7 @@ class LinearMap:
     def from_entries(cls, rows: int, row: Array, column: Array, weight: Array) -> LinearMap:
         if row.size == rows and np.array_equal(row, np.arange(rows)):
             return cls(rows, _compact(column), weight)
-        used, position = np.unique(column, return_inverse=True)
+        used, position = _distinct(column)
         if used.size == 0:
             return cls(rows, np.zeros(rows, dtype=int), 0.0)
         if rows * used.size <= max(_ALWAYS_DENSE, 4 * weight.size):
@@ -227,6 +227,14 @@ def equal_data(first: Matrix, second: Matrix) -> bool:
 def _lowest(weights: Numeric, lo: Array, hi: Array) -> Array:
     """The least of weight × entry over [lo, hi], where a zero weight ignores an infinite end."""
     return weights * np.where(weights > 0, lo, np.where(weights < 0, hi, 0.0))
+
+
+def _distinct(columns: Array) -> tuple[Array, Array]:
+    """The distinct columns and the place of each among them, with no sort if they are close."""
+    if not columns.size or columns.max() > 20 * columns.size:
+        return np.unique(columns, return_inverse=True)
+    is_used = np.bincount(columns) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[columns]
 
 
 def _compact(columns: Array) -> slice | Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -61,8 +62,8 @@ def _solve(search: Search, frames: Iterator[Frame], is_dogged: bool) -> None:
     )
     for frame in frames:
         search.loop.check_limits()
-        bases, solver = None if is_dogged else search.bases, search.settings.solver
-        for attempt in attempts(program, frame, search.budget, solver, bases=bases):
+        hints: Any = {} if is_dogged else {"bases": search.bases, "is_retried": True}
+        for attempt in attempts(program, frame, search.budget, search.settings.solver, **hints):
             note_ending(search, attempt)
             if attempt.x is not None:
                 _offer(search, claim, program, attempt, attempt.x)

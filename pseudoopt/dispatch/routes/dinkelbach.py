@@ -81,14 +81,11 @@ def iterate(search: Search) -> None:
 def _minimised(search: Search, program: ConvexProgram, x: Array) -> Attempt:
     instance, ratio = search.instance, search.instance.goal.ratio
     assert ratio is not None
-    worst = (
-        (math.inf, instance.at(x).value(ratio.denominator))
-        if program.objective.size > 1
-        else (None, None)
-    )
+    is_one = program.objective.size == 1
+    depth, sizes = (None, None) if is_one else (math.inf, instance.at(x).value(ratio.denominator))
     for frame in (Frame(instance.typical(x), 0.0, x), Frame(instance.sizes)):
         attempt = first_answer(
-            program, frame, search.budget, search.settings.solver, *worst, search.bases
+            program, frame, search.budget, search.settings.solver, depth, sizes, bases=search.bases
         )
         note_ending(search, attempt)
         if attempt.ending is Ending.SOLVED:
