@@ -278,3 +278,11 @@ def test_an_asymmetric_matrix_of_any_type_counts_by_its_symmetric_part(dtype):
     assert problem.solve() == pytest.approx(1.5)
     assert problem.status == "optimal"
     np.testing.assert_array_equal(matrix, original)
+
+
+def test_a_short_dense_block_stacked_on_a_long_diagonal_stays_sparse():
+    size = 100_000  # multiplied out densely, the stack would take 80 GB
+    loadings, x = np.full((3, size), 1e-3), po.Variable(size, nonneg=True)
+    limit = po.norm(po.hstack([loadings @ x, x])) <= 1
+    problem = po.Problem(po.Minimize(po.sum_squares(x)), [po.sum(x) == 1, limit])
+    assert problem.solve() == pytest.approx(1 / size)

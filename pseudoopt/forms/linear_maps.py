@@ -142,7 +142,7 @@ class LinearMap:
         """`matrix` @ this map."""
         rows, columns = matrix.shape[0], self.columns
         if not self.is_pick:
-            product = matrix @ self.weights
+            product = _product(matrix, self.weights)
         elif isinstance(columns, slice):
             is_identity = isinstance(self.weights, float) and self.weights == 1.0
             product = matrix if is_identity else matrix * self.weights
@@ -227,6 +227,16 @@ def equal_data(first: Matrix, second: Matrix) -> bool:
 def _lowest(weights: Numeric, lo: Array, hi: Array) -> Array:
     """The least of weight × entry over [lo, hi], where a zero weight ignores an infinite end."""
     return weights * np.where(weights > 0, lo, np.where(weights < 0, hi, 0.0))
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    """Sparse if `left` has few rows in use, as when a short block is stacked on a long one."""
+    if left.shape[0] * right.shape[1] <= _ALWAYS_DENSE or is_sparse(right):
+        return left @ right
+    live = np.count_nonzero(np.diff(left.tocsr().indptr) if is_sparse(left) else left.any(axis=1))
+    if 4 * live > left.shape[0]:
+        return left @ right
+    return scipy.sparse.csr_array(left) @ scipy.sparse.csr_array(right)
 
 
 def _distinct(columns: Array) -> tuple[Array, Array]:
