@@ -35,6 +35,7 @@ class Instance:
     coordinates: Coordinates | None = None  # None if the unknowns are the user's variables
     form_of: Callable[[Any], Form | None] | None = None  # of each expression that the user wrote
     earlier_tape: TapeObjective | None = None  # reused if the objective has not changed
+    as_written: Instance | None = None  # if the unknowns are the logarithms of that one's
     first: Instance | None = None  # if a search chose the coordinates, the instance that it left
     built: dict[Any, Any] = field(default_factory=dict, init=False)  # programs, by their claim
 
@@ -59,11 +60,15 @@ class Instance:
         return self.graph.unknowns.size
 
     def to_user(self, x: Array) -> Array:
+        if self.as_written is not None:
+            return np.exp(x)
         return (
             x if self.coordinates is None else self.coordinates.origin + self.coordinates.units * x
         )
 
     def from_user(self, x: Array) -> Array:
+        if self.as_written is not None:
+            return np.log(np.where(x > 0, x, np.nan))
         return (
             x
             if self.coordinates is None
@@ -136,6 +141,16 @@ class Instance:
     @cached_property
     def is_conic(self) -> bool:
         return self.has_conic_set and self.facts.is_conic([self.goal.core])
+
+    @cached_property
+    def has_exact_cones(self) -> bool:
+        """Whether no atom needs tangents to stand in for it."""
+        if not self.facts.is_thorough and not self.region.needed_thorough_facts:
+            forms = [self.goal.core, *(piece.condition.form for piece in self.region.pieces)]
+        else:
+            forms = [c.form for c in self.programs.conditions]
+            forms += map(self.programs.rewritten, self.goal.parts())
+        return all(node.is_affine or node.atom.has_exact_cones for node in nodes_of(forms))
 
     @cached_property
     def is_linear(self) -> bool:

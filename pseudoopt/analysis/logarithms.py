@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pseudoopt.analysis.facts import Facts
-from pseudoopt.analysis.patterns import Term, arguments_at, single_term
+from pseudoopt.analysis.patterns import Term, arguments_at, by_row_length, single_term, summands_of
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide, Multiply
 from pseudoopt.atoms.exponential import Exp, Log, Logistic, LogSumExp
 from pseudoopt.atoms.means import GeometricMean, Product
 from pseudoopt.atoms.powers import Power
-from pseudoopt.forms.form import Form
+from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.linear_maps import LinearMap
+
+if TYPE_CHECKING:
+    from pseudoopt.analysis.facts import Facts
 
 _MAX_FACTORS = 20_000
 
@@ -24,8 +28,11 @@ def is_product(term: Term) -> bool:
     return isinstance(term.atom, Multiply | Divide | Product | GeometricMean)
 
 
-def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
-    """log|atom(args)| and the sign of atom(args), if every factor has a known sign."""
+def logarithm(facts: Facts, term: Term, splits_roots: bool = False) -> tuple[Form, Array] | None:
+    """log|atom(args)| and the sign of atom(args), if every factor has a known sign.
+
+    With `splits_roots`, a fractional power of a product is split too.
+    """
     size = term.weight.size
     # Each factor is a form, and a map from its entries' logarithms to the rows of the result.
     waiting = _Waiting(_factors(term, LinearMap(size, slice(0, size))))
@@ -36,7 +43,7 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
             return None
         form, powers = waiting.pop()
         inner = None if form.has_offset() else single_term(facts.graph, form)
-        if inner is not None and _splits(facts, inner):
+        if inner is not None and _splits(facts, inner, splits_roots):
             signs = np.sign(inner.weight)
             logs.append(Form.constant(np.log(np.abs(inner.weight))).mapped(powers))
             waiting.add(_factors(inner, powers))
@@ -49,6 +56,8 @@ def logarithm(facts: Facts, term: Term) -> tuple[Form, Array] | None:
                 _log_of_factor(facts, form if positive.all() else form.scaled(signs)).mapped(powers)
             )
         negatives += powers.apply(signs < 0)
+        if splits_roots and (signs < 0).any():  # the root of two negative factors has no sign
+            return None
     total = facts.graph.batched(Form.total(logs))
     return total, np.where(np.round(negatives) % 2 == 0, 1.0, -1.0)
 
@@ -74,12 +83,12 @@ class _Waiting:
         return form, LinearMap.total(self._powers.pop(form))
 
 
-def _splits(facts: Facts, term: Term) -> bool:
+def _splits(facts: Facts, term: Term, splits_roots: bool) -> bool:
     if isinstance(term.atom, Power):
         # A fractional power needs its base's own sign, which splitting would not keep apart.
         sign = facts.range(term.args[0]).sign()
         base = single_term(facts.graph, term.args[0])
-        is_compound = base is not None and is_product(base)
+        is_compound = base is not None and is_product(base) and not splits_roots
         return sign > 0 and not is_compound if term.atom.domains else sign != 0
     return is_product(term) and not isinstance(term.atom, GeometricMean)
 
@@ -102,20 +111,23 @@ def _factors(term: Term, powers: LinearMap) -> list[tuple[Form, LinearMap]]:
 
 
 def _log_of_factor(facts: Facts, form: Form) -> Form:
-    graph = facts.graph
-    is_exponential = form.terms and all(isinstance(node.atom, Exp) for node in form.terms)
-    if is_exponential and np.min(form.offset) >= 0:
-        term = single_term(graph, form)
-        if term is not None and term.weight.min() > 0:
-            if not form.has_offset():
-                return term.args[0].shifted(np.log(term.weight))
-            if term.offset.min() > 0:
-                inner = term.args[0].shifted(np.log(term.weight / term.offset))
-                return graph.apply(Logistic(), [inner]).shifted(np.log(term.offset))
-        if form.size == 1 and all(c.weight_span()[0] >= 0 for c in form.terms.values()):
-            exponents = [Form.constant(np.log(form.offset))] if form.offset else []
-            for node, coefficient in form.terms.items():
-                _, rows, weights = coefficient.entries()
-                exponents.append(arguments_at(graph, node, rows)[0].shifted(np.log(weights)))
-            return graph.apply(LogSumExp(), [Form.stack(exponents)], 1)
-    return graph.apply(Log(), [form])
+    return soft_maximum(facts.graph, form) or facts.graph.apply(Log(), [form])
+
+
+def soft_maximum(graph: Graph, form: Form) -> Form | None:
+    """The logarithm of a sum of exponentials and a constant."""
+    if form.is_affine or not all(n.atom and not n.is_affine for n in form.terms):
+        return None
+    inner = expanded(form)
+    if inner is None or not all(isinstance(n.atom, Exp) for n in inner.terms):
+        return None
+    if not (summands := summands_of(inner)):
+        return None
+    parts = [arguments_at(graph, n, column)[0].shifted(np.log(w)) for n, _, column, w in summands]
+    owners, constants = [row for _, row, _, _ in summands], inner.offsets()
+    if constants.all() and len(parts) == 1 and np.array_equal(owners[0], np.arange(form.size)):
+        logs = np.log(constants)
+        return graph.apply(Logistic(), [parts[0].shifted(-logs)]).shifted(logs)
+    if (rows := np.flatnonzero(constants)).size:
+        parts, owners = [*parts, Form.constant(np.log(constants[rows]))], [*owners, rows]
+    return by_row_length(graph, LogSumExp(), Form.stack(parts), np.concatenate(owners), form.size)

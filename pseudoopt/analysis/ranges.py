@@ -19,6 +19,8 @@ from pseudoopt.tolerances import ROUNDING
 class Sharpen(Protocol):
     def __call__(self, form: Form, interval: Interval) -> Interval: ...
 
+    def fully(self, form: Form, interval: Interval) -> Interval: ...
+
     def without_solves(self) -> Sharpen: ...
 
 
@@ -42,6 +44,11 @@ class RangeTable:
         table._nodes, table._forms = dict(self._nodes), dict(self._forms)
         table._sharpen = self._sharpen and self._sharpen.without_solves()
         return table
+
+    def narrowest(self, form: Form) -> Interval:
+        """For a rule that needs more than a sign."""
+        interval = self.of(form)
+        return self._sharpen.fully(form, interval) if self._sharpen and form.terms else interval
 
     def was_consulted(self) -> bool:
         return bool(self._forms)

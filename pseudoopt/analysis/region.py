@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.geometry import curved_blocks
@@ -17,7 +16,7 @@ from pseudoopt.analysis.programs import Programs, Prover
 from pseudoopt.analysis.proofs import Proof
 from pseudoopt.analysis.ranges import RangeTable
 from pseudoopt.analysis.sharpening import Sharpener
-from pseudoopt.arrays import Array, filled, is_sparse
+from pseudoopt.arrays import Array, dense, filled, is_sparse
 from pseudoopt.atoms.atom import Domain
 from pseudoopt.budget import budget_in_force
 from pseudoopt.compiler.convex import Condition
@@ -25,6 +24,7 @@ from pseudoopt.errors import InnerSolverError
 from pseudoopt.forms.form import Form, Node, describe, expanded, nodes_of
 from pseudoopt.forms.graph import Graph
 from pseudoopt.forms.intervals import Interval
+from pseudoopt.forms.linear_maps import sparse_stack
 from pseudoopt.sets.assembly import Curved, assemble
 from pseudoopt.sets.convex_set import ConvexSet
 from pseudoopt.sets.polyhedron import Polyhedron
@@ -58,6 +58,7 @@ class Piece:
     requirement: Requirement
     explicit: Form | None = None
     curved: list[Curved] | None = None
+    rows: Array | slice = field(default_factory=lambda: slice(None))  # that are not in the box
 
 
 class Region:
@@ -102,6 +103,7 @@ class Region:
                 break
             waiting, is_thorough = left, len(left) == len(waiting)
         self.unproved, self._is_final = waiting, True
+        self.needed_thorough_facts = any(facts.is_thorough for facts in self._provers.values())
         if domains and self.lower.size > _LARGE:
             self.forget_facts()  # a domain's ranges are seldom wanted again
         left_out = set(map(id, waiting))
@@ -146,7 +148,8 @@ class Region:
             self.pieces.append(Piece(condition, requirement, explicit))
         elif rows.size:
             kept = explicit.take(rows)
-            self.pieces.append(Piece(Condition(kept, condition.equality), requirement, kept))
+            condition = Condition(kept, condition.equality)
+            self.pieces.append(Piece(condition, requirement, kept, rows=rows))
 
     def _box(self) -> Interval:
         return Interval(self.lower, self.upper)
@@ -172,9 +175,12 @@ class Region:
             )
             box, is_hasty = Interval(lower, upper), not thorough and lower.size > _SMALL
             self._facts[thorough] = Facts(
-                self.graph, RangeTable(self.graph.unknowns, box, sharpen, is_hasty)
+                self.graph, RangeTable(self.graph.unknowns, box, sharpen, is_hasty), thorough
             )
         return self._facts[thorough]
+
+    def forms(self) -> list[Form]:
+        return [requirement.form for requirement in self.requirements]
 
     def forget_facts(self) -> None:
         self._facts = {}
@@ -245,12 +251,13 @@ class Region:
 
 
 def domains_of(forms: Sequence[Form]) -> list[Requirement]:
-    return [
+    nodes = [n for n in nodes_of(form for form in forms if not form.is_affine) if not n.is_affine]
+    joint = [(node, node.atom.joint_domain(node)) for node in nodes]
+    return [Requirement(form, node=node, is_barrier=True) for node, form in joint if form] + [
         Requirement(
             (-arg).shifted(node.atom.domain_start), node=node, is_barrier=domain is Domain.STEEP
         )
-        for node in nodes_of(form for form in forms if not form.is_affine)
-        if not node.is_affine
+        for node in nodes
         for arg, domain in zip(node.args, node.atom.domains, strict=False)
         if domain is not None
     ]
@@ -305,15 +312,14 @@ def build_polyhedron(lower: Array, upper: Array, pieces: Sequence[Piece]) -> Pol
     linear = [(p.explicit, p.condition.equality) for p in pieces if p.explicit is not None]
     if not linear:
         return Polyhedron(lower, upper, np.zeros((0, lower.size)), np.zeros(0), np.zeros(0, bool))
-    blocks = [c.matrix(lower.size) for form, _ in linear for c in form.terms.values()]
-    stored = sum(c.stored_size() for form, _ in linear for c in form.terms.values())
-    count = sum(form.size for form, _ in linear)
-    if len(blocks) == 1:
-        rows = blocks[0]
-    elif any(map(is_sparse, blocks)) or count * lower.size > max(100_000, 50 * stored):
-        rows = scipy.sparse.vstack([scipy.sparse.csr_array(b) for b in blocks], format="csr")
+    maps = [c for form, _ in linear for c in form.terms.values()]
+    stored, count = sum(c.stored_size() for c in maps), sum(c.rows for c in maps)
+    if len(maps) == 1:
+        rows = maps[0].matrix(lower.size)
+    elif any(is_sparse(c.weights) for c in maps) or count * lower.size > max(100_000, 50 * stored):
+        rows = sparse_stack(maps, lower.size)
     else:
-        rows = np.vstack(blocks)
+        rows = np.vstack([dense(c.matrix(lower.size)) for c in maps])
     limits = -np.concatenate([form.offsets() for form, _ in linear])
     is_equality = np.concatenate([filled(equality, form.size) for form, equality in linear])
     return Polyhedron(lower, upper, rows, limits, is_equality)

@@ -55,8 +55,8 @@ def solve(program: ConeProgram, budget: Budget) -> ConeSolution:
     return ConeSolution(ending, detail)
 
 
-def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
-    """The solver after its run, or None if it refused the program."""
+def loaded(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
+    """A solver that holds the program, or None if it refused it."""
     import highspy
 
     highs, rows = highspy.Highs(), linear.rows
@@ -69,11 +69,16 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     layout = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0
     matrix = rows.indptr, rows.indices, rows.data
     accepted = highs.passModel(*rows.shape[::-1], rows.nnz, *layout, *linear[:5], *matrix, kinds)
-    if accepted == highspy.HighsStatus.kError:
+    return None if accepted == highspy.HighsStatus.kError else highs
+
+
+def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
+    """The solver after its run, or None if it refused the program."""
+    if (highs := loaded(program, linear, budget)) is None:
         return None
     bases = program.bases if program.is_integer is None else None
-    if bases and rows.shape in bases:
-        highs.setBasis(bases.pop(rows.shape))
+    if bases and linear.rows.shape in bases:
+        highs.setBasis(bases.pop(linear.rows.shape))
 
     def run(stop: threading.Event | None) -> None:
         if stop is not None:
@@ -89,5 +94,5 @@ def _run(program: ConeProgram, linear: LinearProgram, budget: Budget) -> Any:
     budget.check_time()
     if bases is not None and highs.getModelStatus().name == "kOptimal":
         bases.clear()
-        bases[rows.shape] = highs.getBasis()
+        bases[linear.rows.shape] = highs.getBasis()
     return highs

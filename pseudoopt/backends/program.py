@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from pseudoopt.arrays import Array, Matrix
 
@@ -64,3 +64,13 @@ class ConeSolution:
     detail: str
     primal: Array | None = None
     dual: Array | None = None
+
+
+class Bulletin(NamedTuple):
+    """How a solver's tree search stands. The last bulletin has an `ending`."""
+
+    nodes: int
+    least: float  # its bound on the objective
+    point: Array | None = None  # if it has found a better one
+    ending: Ending | None = None
+    detail: str = ""

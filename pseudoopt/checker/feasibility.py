@@ -19,6 +19,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form, nodes_of
 
 _NEAR = 1e3  # no point this small is blurred
+_LARGEST_LOGARITHM = 700.0  # of a number that a float holds
 
 
 class Fit(enum.IntEnum):
@@ -47,6 +48,8 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
         return None
     if instance.coordinates is not None:
         x = instance.from_user(instance.to_user(x))
+    elif instance.as_written is not None:
+        x = np.clip(x, -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)
     if (x < region.own_bounds.lo).any() or (x > region.own_bounds.hi).any():
         x = np.clip(x, *region.own_bounds)
     here = instance.at(x)
@@ -74,7 +77,7 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
     for requirement in requirements:
         form = requirement.form
         excess = here.value(form)
-        if not form.is_affine and excess.min() == -math.inf and _is_on_pole(here, form):
+        if not form.is_affine and excess.min() == -math.inf and is_on_pole(here, form):
             return Fit.OUTSIDE
         excess = np.abs(excess) if requirement.equality else excess
         if not is_far and (excess <= tolerances.CANCELLATION * np.abs(form.offset)).all():
@@ -126,6 +129,6 @@ def _is_bound(form: Form) -> bool:
     return all(node.atom is None and c.is_pick for node, c in form.terms.items())
 
 
-def _is_on_pole(here: Snapshot, form: Form) -> bool:
+def is_on_pole(here: Snapshot, form: Form) -> bool:
     """Whether an infinite value comes from a division by zero, and not from overflow."""
     return any(pole and not here.value(pole).all() for pole in map(pole_of, nodes_of([form])))

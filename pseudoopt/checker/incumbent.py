@@ -14,7 +14,11 @@ from pseudoopt.analysis.splitting import split
 from pseudoopt.arrays import Array
 from pseudoopt.atoms.arithmetic import Divide
 from pseudoopt.checker import duality, paths, tangents
+from pseudoopt.checker.cells import Cells
+from pseudoopt.checker.cover import Cover, Part
+from pseudoopt.checker.crossings import Crossing, falls_at
 from pseudoopt.checker.feasibility import CheckedPoint, Fit, checked_point, fit
+from pseudoopt.checker.outside_search import SearchBound, is_credible
 from pseudoopt.checker.stationarity import is_stationary
 from pseudoopt.checker.witnesses import (
     Approach,
@@ -29,6 +33,7 @@ from pseudoopt.checker.witnesses import (
     Vertices,
     Witness,
 )
+from pseudoopt.compiler.convex import Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form
 
@@ -45,6 +50,9 @@ class Evidence(enum.Enum):
     RAY = "a ray"
     APPROACH = "a path to the edge of a domain"
     STATIONARITY = "stationarity"
+    COVER = "our own branch and bound"
+    HIGHS = "HiGHS's search"
+    SCIP = "SCIP's search"
 
 
 class Ruling(enum.Enum):
@@ -59,10 +67,13 @@ class Ruling(enum.Enum):
 class Incumbent:
     """`point` and `core_bound` are about the proved constraints, and `answer` about all of them."""
 
-    def __init__(self, instance: Instance, tol: float) -> None:
+    def __init__(self, instance: Instance, tol: float, integers: Array | None = None) -> None:
+        self._integers = integers  # which are in the user's own coordinates
+        self._word: tuple[SearchBound, float, float, Evidence] | None = None  # and what it replaced
         self.tol, self.bound, self.evidence = tol, -math.inf, Evidence.NONE
         self.ruling, self.is_unattained = Ruling.OPEN, False
         self._points: list[CheckedPoint] = []
+        self.first_instance = instance
         self._adopt(instance)
 
     def _adopt(self, instance: Instance) -> None:
@@ -70,6 +81,7 @@ class Incumbent:
         self.point: CheckedPoint | None = None
         self.answer: CheckedPoint | None = None
         self._blurred: CheckedPoint | None = None
+        self.multipliers: Multipliers | None = None  # the best that have bounded a convex core
         self._stationary: tuple[CheckedPoint, bool] | None = None
         if instance.region.is_plainly_empty:
             self.ruling, self.evidence = Ruling.EMPTY, Evidence.RANGE
@@ -106,14 +118,64 @@ class Incumbent:
 
     def offer_point(self, x: Array) -> CheckedPoint | None:
         """The checked point, if it meets the proved constraints."""
+        if self._integers is not None:
+            x = np.where(self._integers, np.round(x) + 0.0, x)
         point = checked_point(self.instance, x)
+        if point is not None and self._integers is not None and (point.x % 1)[self._integers].any():
+            return None  # it was put on a bound that is not whole
         if point is not None and point.fit is Fit.BLURRED:
             self._blurred = self._best([p for p in (self._blurred, point) if p and p.meets_all])
             return None
         if point is not None:
             self._points.append(point)
+            self._retest_word(point)
             self._rank()
         return point
+
+    def _take_word(self, word: SearchBound) -> bool:
+        slack = 0.0 if self.answer is None else 0.1 * self.margin(self.answer)
+        if (
+            not is_credible(word, self._points, slack)
+            or word.least <= self.core_bound
+            or self.ruling is not Ruling.OPEN
+        ):
+            return False
+        self._word = word, *(self._word[1:] if self._word else self._checked())
+        return self._bound_all(word.least, Evidence[word.solver.upper()])
+
+    def _checked(self) -> tuple[float, float, Evidence]:
+        return self.bound, self.core_bound, self.evidence
+
+    def _retest_word(self, point: CheckedPoint) -> None:
+        if self._word and not is_credible(self._word[0], [point], 0.1 * self.margin(point)):
+            _, self.bound, self.core_bound, self.evidence = self._word
+            self._word, self.ruling = None, Ruling.OPEN
+
+    def _bound_all(self, least: float, evidence: Evidence) -> bool:
+        """A search's bound, which is infinite if it found every part empty."""
+        if least < math.inf:
+            return least > -math.inf and self._raise_bound(least, evidence)
+        return self.answer is None and self._rule(Ruling.EMPTY, evidence)
+
+    def adopt_part(self, cover: Cover, part: Part, solved: Incumbent) -> None:
+        """Give a part the bound that a solve of `cover.restricted(part)` proved."""
+        is_empty = solved.ruling in (Ruling.EMPTY, Ruling.UNDEFINED)
+        if solved.ruling is not Ruling.UNBOUNDED:
+            cover.adopt(part, solved.first_instance, math.inf if is_empty else solved.bound)
+
+    def adopt_unboundedness(self, relaxed: Incumbent) -> None:
+        """From a solve that fixed the integers, or from the relaxation of a linear model.
+
+        The second needs a whole point. The data are rational, so a ray meets others (Meyer).
+        """
+        if relaxed.ruling is not Ruling.UNBOUNDED:
+            return
+        lo, hi = relaxed.first_instance.region.own_bounds
+        is_fixed = self._integers is None or ((lo == hi) & (lo % 1 == 0))[self._integers].all()
+        goal, region = self.instance.goal, self.instance.region
+        is_linear = self.instance.is_linear and goal.kind is Kind.CONVEX and not region.unproved
+        if is_fixed or (is_linear and self.answer is not None and not goal.outer.is_curved()):
+            self._rule(Ruling.UNBOUNDED, relaxed.evidence)
 
     def final_answer(self) -> CheckedPoint | None:
         """A blurred point will do if it alone closes the gap, and another is feasible."""
@@ -151,7 +213,7 @@ class Incumbent:
         conditions = [c for c in self.instance.programs.conditions if c.form.is_affine]
         return bool(fit(self.instance, x, conditions))
 
-    def offer(self, witness: Witness) -> bool:
+    def offer(self, witness: Witness | Cover | Cells | SearchBound | Crossing) -> bool:
         """Whether the witness proves anything."""
         instance, x = self.instance, None if self.point is None else self.point.x
         match witness:
@@ -162,6 +224,8 @@ class Incumbent:
                 )
             case DualPoint():
                 bound = duality.dual_bound(instance, witness, x)
+                if witness.claim is Claim.CORE and bound.value > self.core_bound:
+                    self.multipliers = witness.multipliers
                 self._never_reached = max(self._never_reached, bound.never_reached)
                 return self._raise_bound(bound.value, Evidence.DUAL_POINT)
             case Tangent():
@@ -183,6 +247,14 @@ class Incumbent:
                 )
                 least = max(float(instance.facts.range(form).lo[0]) for form in forms)
                 return self._raise_bound(least, Evidence.RANGE)
+            case Cover() if witness.instance is instance:
+                return self._bound_all(witness.bound(), Evidence.COVER)
+            case Cells() if witness.instance is instance:
+                checked, believed = witness.bounds()
+                holds = self._bound_all(checked, Evidence.RANGE)
+                return self._take_word(SearchBound("SCIP", believed)) or holds
+            case SearchBound():
+                return self._take_word(witness)
             case Vertices():
                 return self._raise_bound(tangents.vertex_bound(instance), Evidence.VERTICES)
             case Ray():
@@ -190,6 +262,11 @@ class Incumbent:
             case Approach():
                 is_proved = paths.falls_without_end_at(instance, witness)
                 return is_proved and self._rule(Ruling.UNBOUNDED, Evidence.APPROACH)
+            case Crossing():
+                ends = np.array([witness.inside, witness.beyond])
+                whole = ends[:, :0] if self._integers is None else ends[:, self._integers]
+                is_proved = (whole == np.round(whole[0])).all() and falls_at(instance, witness)
+                return bool(is_proved) and self._rule(Ruling.UNBOUNDED, Evidence.APPROACH)
             case Stationary():
                 return self._test_stationarity(witness)
         return False
@@ -276,6 +353,14 @@ class Incumbent:
             or self.is_unattained
             or gap <= self.core_floor(point)
         )
+
+    def is_settled(self) -> bool:
+        """Whether the model is ruled on, or the answer is proved to the tolerance."""
+        answer = self.answer
+        if self.ruling is not Ruling.OPEN or answer is None:
+            return self.ruling is not Ruling.OPEN
+        size = max(abs(answer.value), abs(self.bound))
+        return self.is_within_tolerance(answer) or size <= self.zero_floor(answer)
 
     def core_floor(self, point: CheckedPoint) -> float:
         """A gap in the core that is as good as zero."""

@@ -6,6 +6,7 @@ Each nonlinear node becomes a variable that bounds it from the side on which it 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import scipy.sparse
 
 from pseudoopt.arrays import Array, filled
 from pseudoopt.atoms.atom import Conic
+from pseudoopt.atoms.curves import Perspective
 from pseudoopt.atoms.exponential import Exp, XExp
 from pseudoopt.atoms.linear import MatrixProduct
 from pseudoopt.atoms.norms import PNorm
@@ -69,7 +71,7 @@ class Translation:
         )
 
         objective, squares = program.objective, dict[Node, Array]()
-        if depth is None and program.denominator is None:
+        if depth is None and program.denominator is None and objective.size == 1:
             objective, squares = _without_squares(objective)
         forms = [objective, *program.forms()[1:], *(node.args[0] for node in squares)]
         # To minimise a norm is to minimise its square, which is quicker and more accurate.
@@ -95,7 +97,16 @@ class Translation:
             self._add_square(node.atom, self._rows(node.args[0]), weights)
         if program.denominator is not None:
             cost, lower, upper = self._homogenised(cost, program.denominator, lower, upper)
-        self.cone_program = self._laid_out(cost, lower, upper)
+        self.cost, self.cone_program = cost, self._laid_out(cost, lower, upper)
+
+    def reweighted(self, weights: Array) -> ConeProgram:
+        """For a weighted sum of the objective's rows, which later multipliers are then about."""
+        if (cost := self.cost).size > 1:
+            width = self._cones.width
+            linear = np.bincount(cost.column, cost.weight * weights[cost.row], width).astype(float)
+            self.objective_unit = float(np.linalg.norm(linear)) or 1.0
+            self.cone_program = replace(self.cone_program, cost=linear / self.objective_unit)
+        return self.cone_program
 
     def _rows(self, form: Form) -> Rows:
         form = substitute(form, self._inlined)
@@ -156,7 +167,9 @@ class Translation:
             args = [self._rows(form) for form in forms]
             result = self._cones.variables(self._unit_of(node, rows, args))
             columns[rows], units[rows] = result.column, result.weight
-            reader = atom.conic(Conic(self._cones, result, convex, _Picked(ranges, rows)), *args)
+            near = [] if atom.has_exact_cones else list(map(self._typical.value, forms))
+            picked = _Picked(ranges, rows)
+            reader = atom.conic(Conic(self._cones, result, convex, picked, near), *args)
             if reader is not None:
                 self._readers.append((node, rows, reader))
 
@@ -274,20 +287,30 @@ class Translation:
             move = move / max(primal[self._scale_column], _FARTHEST)
         return np.clip(self._centre + move, *self._program.bounds)
 
-    def _is_idle(self, dual: Array, primal: Array) -> Array:
+    def _tidied(self, dual: Array, primal: Array) -> Array:
+        """With zero for each slack row, and along each slack direction of a matrix."""
         made = self.cone_program
-        is_idle = dual < _INACTIVE * np.maximum(made.rows @ primal + made.offset, 0.0)
+        slack = made.rows @ primal + made.offset
+        is_idle = dual < _INACTIVE * np.maximum(slack, 0.0)
         is_idle[: made.cones.zero] = is_idle[made.cones.zero + made.cones.nonnegative :] = False
-        return is_idle
+        dual = np.where(is_idle, 0.0, dual)
+        for block in self._cones.blocks if made.cones.semidefinite else ():
+            own = slice(block.start, block.start + block.rows.size)
+            if block.cone is Cone.SEMIDEFINITE and np.isfinite(dual[own]).all():
+                values, vectors = np.linalg.eigh(block.unpacked(dual[own]))
+                room = np.vecdot(vectors, block.unpacked(slack[own]) @ vectors, axis=-2)
+                kept = np.where(values < _INACTIVE * room, 0.0, values)
+                dual[own] = block.packed((vectors * kept[:, None]) @ vectors.mT)
+        return dual
 
     def is_tidy(self, dual: Array, primal: Array) -> bool:
         """Whether the multipliers of the slack rows are zero already."""
-        return not dual[self._is_idle(dual, primal)].any()
+        return np.array_equal(dual, self._tidied(dual, primal))
 
     def multipliers(self, dual: Array, primal: Array | None, x: Array) -> Multipliers:
         """With `primal`, the multipliers of the rows that it leaves slack are taken as zero."""
         if primal is not None:
-            dual = np.where(self._is_idle(dual, primal), 0.0, dual)
+            dual = self._tidied(dual, primal)
         dual, level = dual * self.objective_unit, 0.0
         if self._level is not None:
             level = self._level.dual(dual)[0]
@@ -307,6 +330,10 @@ class Translation:
         )
 
     def _with_slopes(self, node: Node, support: Support, rows: Array, found: Array) -> Support:
+        if isinstance(node.atom, Perspective):
+            ratios = np.full(node.size, np.nan)
+            ratios[rows] = found
+            return Support(node.atom.touching(support.at, ratios.reshape(node.shapes[0])))
         atom, at = node.atom, support.at[0].reshape(node.size, -1).copy()
         found = atom.subgradient(found)
         if isinstance(atom, PNorm):
@@ -380,4 +407,5 @@ def _counted(blocks: list[Block]) -> Cones:
         sum(((block.width,) * count for block, count in of(Cone.SECOND_ORDER)), ()),
         sum(count for _, count in of(Cone.EXPONENTIAL)),
         sum(((block.exponent,) * count for block, count in of(Cone.POWER)), ()),
+        sum(((block.side(),) * count for block, count in of(Cone.SEMIDEFINITE)), ()),
     )

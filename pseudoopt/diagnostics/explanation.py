@@ -24,6 +24,8 @@ def explain(model: Model, settings: Settings) -> str:
     instance, goal = search.instance, search.instance.goal
     verb = "minimize" if model.sense > 0 else "maximize"
     lines = [f"Objective: {verb} {model.expression}", *goal.proof().lines(1)]
+    if instance.as_written is not None:
+        lines.insert(1, "  It is a geometric program: from here on, each variable x is exp(u)")
     if goal.outer.is_curved() and goal.kind is not Kind.UNPROVED:
         lines.append(f"  It has the same optimal points as: minimize {describe(goal.core)}")
     lines += _constraints(instance)
@@ -48,7 +50,7 @@ def _stages(before: list[Stage], plan: Plan) -> list[str]:
     lines += [f"  then, {stage.when.value}: {stage.name}" for stage in plan.stages[place + 1 :]]
     if plan.rescalings:
         lines.append(f"  then, {When.INACCURATE.value}: all this again, around the best point")
-    return lines + [f"  last, {stage.when.value}: {stage.name}" for stage in [plan.last] if stage]
+    return lines + [f"  last, {stage.when.value}: {stage.name}" for stage in plan.closing()]
 
 
 def _constraints(instance: Instance) -> list[str]:

@@ -48,11 +48,16 @@ class Stage(NamedTuple):
 
 class Plan(NamedTuple):
     """`stages` search the proved constraints, and are repeated in new coordinates up to
-    `rescalings` times. `last` then takes the constraints that were left out."""
+    `rescalings` times. `last` then takes the constraints that were left out, and `searches`
+    prove what no rule does."""
 
     stages: list[Stage]
     rescalings: int = 0
     last: Stage | None = None
+    searches: tuple[Stage, ...] = ()
+
+    def closing(self) -> list[Stage]:
+        return [stage for stage in (self.last, *self.searches) if stage]
 
     def main(self) -> Stage:
         return next(stage for stage in self.stages if stage.reason)
@@ -67,6 +72,7 @@ _LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
 _OTHER_FRAMES = Stage(
     "the same program in other units", conic.solve_in_other_frames, When.INACCURATE
 )
+_REDRAWING = Stage("the same program with closer tangents", conic.redraw_tangents)
 _SPLIT = Stage(
     "descent, with each unknown split at its kink",
     descend_on_split,
@@ -78,7 +84,7 @@ _BISECTION = Stage("bisection", bisect)
 
 def opening(search: Search) -> list[Stage]:
     """What is tried before a plan is even made, since choosing a projection would cost more."""
-    is_warm = search.settings.method == "auto" and can_resume(search)
+    is_warm = search.settings.method == "auto" and not search.integers.any() and can_resume(search)
     return [Stage("Newton steps from the last answer", resume)] * is_warm
 
 
@@ -153,6 +159,8 @@ def _automatic(search: Search) -> list[Stage]:
         ]
     if instance.fast_set is None:
         return _conic(instance, "each projection would cost as much as a whole conic solve")
+    if goal.core.is_affine and not (instance.is_linear or instance.fast_set.is_closed_form):
+        return _conic(instance, "a linear objective would need many slow projections")
     if tangency(instance) is not None:
         reason = "the ratio is a gain over the root of a dense quadratic, on a budget"
         direct = Stage("one quadratic program, by pivoting", solve_tangency, reason=reason)
@@ -223,13 +231,14 @@ def _is_one_program(instance: Instance) -> bool:
 def _conic(instance: Instance, reason: str) -> list[Stage]:
     if not _is_one_program(instance):
         return [_DINKELBACH._replace(reason=reason)]
+    again = [_OTHER_FRAMES] if instance.has_exact_cones else [_REDRAWING, _OTHER_FRAMES]
     if instance.goal.kind is Kind.CONVEX:
         name = "one linear program" if instance.is_linear else "one cone program"
-        return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES]
+        return [Stage(name, conic.solve_once, reason=reason), *again]
     name = (
         "Charnes and Cooper's linear program" if instance.is_linear else "Schaible's cone program"
     )
-    return [Stage(name, conic.solve_once, reason=reason), _OTHER_FRAMES, _DINKELBACH]
+    return [Stage(name, conic.solve_once, reason=reason), *again, _DINKELBACH]
 
 
 def conic_methods(instance: Instance) -> list[str]:

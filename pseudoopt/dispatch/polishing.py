@@ -68,7 +68,9 @@ def polished(
             solve = step.solver(budget)
         if not np.isfinite(move := solve(-residual)).all():
             return
-        multipliers, previous = step.taken(move), error
+        # At a double root, as on a face of a cone, each step goes half way and quarters the error.
+        is_halfway = 0.2 * previous < error < 0.3 * previous
+        multipliers, previous = step.taken(move * (1 + is_halfway)), error
 
 
 def _is_held_by_bound(plane: Minorant, x: Array, sizes: Array) -> Array:
@@ -174,15 +176,11 @@ class _Step:
     def _kink_changes(self, own: Plane, move: Array) -> Array:
         """The change in weight × slope, in the rows that are at a kink."""
         atom, slopes = own.node.atom, own.slopes[0]
-        room = np.where(own.is_kink[:, None], atom.slope_room(slopes), 0.0)
-        stiffness = (self._ease * (self._plane.weights[own.node][:, None] * room) ** 2)[..., None]
-        move = move.reshape(*slopes.shape, -1)
-        if atom.has_fixed_slope_sum:
-            total = stiffness.sum(axis=1, keepdims=True)
-            move = move - (stiffness * move).sum(axis=1, keepdims=True) / np.where(
-                total > 0, total, 1.0
-            )
-        return (stiffness * move).reshape(slopes.size, -1)
+        changes = atom.slope_changes(slopes, move.reshape(*slopes.shape, -1))
+        stiffness = (self._ease * self._plane.weights[own.node] ** 2)[:, None, None]
+        return np.where(own.is_kink[:, None, None], stiffness * changes, 0.0).reshape(
+            slopes.size, -1
+        )
 
     def _with_bends(self, own: Plane, moves: list[Array], parts: list[Any]) -> list[Array]:
         """`parts`, plus the change in a node's weighted slopes as its arguments move."""
@@ -274,7 +272,9 @@ class _Step:
         for node in program.nodes:
             inner = scipy.sparse.vstack([moved(arg) for arg in node.args], format="csr")
             if node.atom.is_linear:
-                moves[node] = csr(self._jacobians[node]) @ inner
+                if (matrix := node.atom.explicit(inner.shape[0])) is None:
+                    return None
+                moves[node] = csr(matrix) @ inner
                 continue
             own = self._plane.planes[node]
             slopes = [_by_rows(s[:, None]) if node.atom.is_rowwise else csr(s) for s in own.slopes]

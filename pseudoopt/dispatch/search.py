@@ -9,6 +9,8 @@ from functools import partial
 from operator import mul
 from typing import Any
 
+import numpy as np
+
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.arrays import Array
 from pseudoopt.budget import Budget
@@ -22,10 +24,16 @@ class Search:
     """One solve: its instance, its limits, its incumbent, and the hints that routes leave."""
 
     def __init__(
-        self, model: Model, instance: Instance, settings: Settings, budget: Budget
+        self,
+        model: Model,
+        instance: Instance,
+        settings: Settings,
+        budget: Budget,
+        integers: Array | None = None,
     ) -> None:
         self.model, self.settings, self.budget = model, settings, budget
-        self.incumbent = incumbent = Incumbent(instance, settings.tol)
+        self.integers = np.zeros(instance.size, dtype=bool) if integers is None else integers
+        self.incumbent = incumbent = Incumbent(instance, settings.tol, integers)
         self._outer: Search | None = None
         self._lifts: list[Callable[[Array], Array]] = []  # from a lifted search's unknowns to ours
         callback, lifts = settings.callback, self._lifts
@@ -38,6 +46,7 @@ class Search:
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
         self.trouble = ""  # what last went wrong, for the message
+        self.obstacle = ""  # what kept a global search from its proof
         self.kept = model.kept if settings.warm_start else {}
         given = model.given_start() if settings.warm_start else None
         self.hint = None if given is None else instance.from_user(given)
@@ -54,6 +63,11 @@ class Search:
         return self.incumbent.instance
 
     @property
+    def is_global(self) -> bool:
+        """Whether it may branch."""
+        return self.settings.global_search or bool(self.integers.any())
+
+    @property
     def bases(self) -> dict[Any, Any]:
         """The simplex method's last bases."""
         return self.kept.setdefault("bases", {})
@@ -63,17 +77,22 @@ class Search:
         self._forget_hints()
         self.hint = None if self.incumbent.point is None else self.incumbent.point.x
 
-    def aside(self, tol: float) -> Search:
-        """A silent automatic search of the same instance, under the same deadline."""
+    def aside(self, tol: float, part: Instance | None = None) -> Search:
+        """A silent automatic search of the same instance or a `part`, under the same deadline.
+
+        It relaxes the integers.
+        """
         settings = replace(
             self.settings, method="auto", options={}, tol=tol, callback=None, verbose=False
         )
-        return Search(self.model, self.instance, settings, self.budget.without_iteration_limit())
+        settings.global_search, budget = False, self.budget.without_iteration_limit()
+        return Search(self.model, part or self.instance, settings, budget)
 
     @contextmanager
     def lifted(self, instance: Instance, lowered: Callable[[Array], Array]) -> Iterator[Search]:
         """A search of an instance whose objective is this one's core, with the same history."""
-        inner = Search(self.model, instance, replace(self.settings, warm_start=False), self.budget)
+        settings = replace(self.settings, warm_start=False, global_search=False)
+        inner = Search(self.model, instance, settings, self.budget)
         inner.loop, inner.methods, inner._outer = self.loop, self.methods, self
         self._lifts.append(lowered)
         try:

@@ -16,7 +16,7 @@ from pseudoopt.methods.options import require_fraction
 CONIC_METHODS = ("dinkelbach", "bisection", "conic")
 
 # CVXPY's switches between its own rule sets and compilers, none of which changes a meaning.
-_WITHOUT_EFFECT = ("qcp", "ignore_dpp", "enforce_dpp", "canon_backend")
+_WITHOUT_EFFECT = ("qcp", "gp", "ignore_dpp", "enforce_dpp", "canon_backend")
 
 
 @dataclass
@@ -30,6 +30,7 @@ class Settings:
     require_global: bool = False
     warm_start: bool = True
     solver: str | None = None
+    global_search: bool = False
     options: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -40,6 +41,8 @@ class Settings:
             require(limit is None or (_is_number(limit) and limit >= 0), name, limit, "at least 0")
         is_callable = self.callback is None or callable(self.callback)
         require(is_callable, "callback", self.callback, "a function of one argument")
+        is_flag = self.global_search in (True, False)
+        require(is_flag, "global_search", self.global_search, "True or False")
 
     def _check_method(self) -> None:
         names = ["auto", *PUBLISHED, *CONIC_METHODS]
@@ -54,17 +57,14 @@ class Settings:
 
     def _check_options(self) -> None:
         self.options = {k: v for k, v in self.options.items() if k not in _WITHOUT_EFFECT}
-        if self.options.pop("gp", False):
-            raise ModelError(
-                "gp=True is not supported. Leave it out, or substitute exp(y) for each variable."
-            )
         allowed = PUBLISHED[self.method].options() if self.method in PUBLISHED else []
         for name in self.options:
             if name not in allowed:
                 own = f"It takes {', '.join(allowed)}. " if allowed else ""
                 raise ModelError(
                     f"The method {self.method!r} has no option {name!r}. {own}Every method takes "
-                    "tol, max_iters, time_limit, callback, verbose and require_global."
+                    "tol, max_iters, time_limit, callback, verbose, require_global and "
+                    "global_search."
                 )
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
 
 from pseudoopt.analysis.first_order import limiting
 from pseudoopt.analysis.instance import Instance
@@ -16,22 +15,29 @@ from pseudoopt.checker.minorant import Minorant
 from pseudoopt.checker.stationarity import local_program
 from pseudoopt.compiler.convex import ConvexProgram, Multipliers
 from pseudoopt.compiler.snapshot import Snapshot
-from pseudoopt.compiler.to_cones import Frame
+from pseudoopt.compiler.to_cones import Frame, supports_at
 from pseudoopt.dispatch.cone_solves import attempts
 from pseudoopt.forms.form import Form, expanded
+from pseudoopt.forms.linear_maps import LinearMap, sparse_stack
 
 _ACTIVE = 1e-7  # slack, as a share of what a move of the unknowns' own sizes changes a row by
 _MAX_DENSE_ENTRIES = 20_000_000
 
 
 def local_multipliers(
-    instance: Instance, objective: Form, here: Snapshot, budget: Budget
+    instance: Instance,
+    objective: Form,
+    here: Snapshot,
+    budget: Budget,
+    hint: Multipliers | None = None,
 ) -> Iterator[Multipliers]:
-    """By least squares if the model is smooth, and then from the first-order program."""
+    """From those that bounded the core, by least squares, and from the first-order program."""
     program = local_program(instance, objective, here)
     if program is None:
         return
     rows = _Rows(instance, program, here)
+    if hint is not None and (carried := _carried_over(instance, program, here, hint)):
+        yield rows.with_bounds_priced(carried)
     if not program.nodes or all(node.is_affine for node in program.nodes):
         nothing = [np.zeros(condition.form.size) for condition in program.conditions]
         if (fitted := rows.fitted(Multipliers(np.ones(1), nothing))) is not None:
@@ -45,22 +51,36 @@ def local_multipliers(
             yield rows.with_bounds_priced(found)
 
 
+def _carried_over(
+    instance: Instance, program: ConvexProgram, here: Snapshot, hint: Multipliers
+) -> Multipliers | None:
+    """The prices of the region's pieces, as those of the constraints that they came from."""
+    prices = {r: np.zeros(r.form.size) for r in limiting(instance)}
+    for piece, price in zip(instance.region.pieces, hint.prices, strict=True):
+        own = prices.get(piece.requirement)
+        if own is not None and own[piece.rows].size == price.size:
+            own[piece.rows] = price
+        elif price.any():
+            return None
+    supports = supports_at(program, here.x)
+    supports |= {node: hint.supports[node] for node in supports.keys() & hint.supports.keys()}
+    return Multipliers(np.ones(1), list(prices.values()), supports)
+
+
 class _Rows:
     """The first-order program's linear rows: which are active, and which bound one unknown."""
 
     def __init__(self, instance: Instance, program: ConvexProgram, here: Snapshot) -> None:
         self._program, x, unknowns = program, here.x, instance.graph.unknowns
-        requirements, blocks = limiting(instance), [scipy.sparse.csr_array((0, x.size))]
-        for form, _ in program.conditions:
-            linear = expanded(form) if form.is_affine else None
-            entries = (
-                linear.terms[unknowns].matrix(x.size)
-                if linear and linear.terms
-                else (form.size, x.size)
-            )
-            blocks.append(scipy.sparse.csr_array(entries))
-        self._matrix = matrix = scipy.sparse.vstack(blocks, format="csr")
-        matrix.eliminate_zeros()
+        requirements, maps = limiting(instance), []
+        known = {p.requirement: p.explicit for p in instance.region.pieces}
+        for requirement, (form, _) in zip(requirements, program.conditions, strict=True):
+            linear = known.get(requirement) if requirement.form.is_affine else None
+            if form.is_affine and not (linear and linear.size == form.size):
+                linear = expanded(form)
+            nothing = LinearMap(form.size, np.zeros(form.size, dtype=int), 0.0)
+            maps.append(linear.terms.get(unknowns, nothing) if linear else nothing)
+        self._matrix = matrix = sparse_stack(maps, x.size)
         counts = [condition.form.size for condition in program.conditions]
         self._ends = np.cumsum(counts)[:-1]
         self._is_equality = np.repeat([r.equality for r in requirements], counts).astype(bool)
