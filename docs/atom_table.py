@@ -11,13 +11,16 @@ from pseudoopt.expressions.catalogue import FUNCTIONS
 
 PAGE = Path(__file__).with_name("atoms.md")
 TABLE = re.compile(r"^\| atom \|.*?\n\n", re.DOTALL | re.MULTILINE)
-DEPENDS_ON_ARGUMENTS = {"multiply", "matmul", "power", "pnorm", "quad_form", "psd_wrap"}
+DEPENDS_ON_ARGUMENTS = {"power", "pnorm", "quad_form", "psd_wrap"}
+DEPENDS_ON_ARGUMENTS |= {"multiply", "matmul", "outer", "kron", "convolve"}
 
 
 def sample(atom, argument):
     data = {"k": 2, "shape": -1, "a": np.zeros(3), "b": np.ones(3), "parts": [po.Variable(3)]}
-    shapes = {("trace", "x"): (3, 3), ("quad_over_lin", "y"): ()}
-    return data.get(argument, po.Variable(shapes.get((atom, argument), 3)))
+    data |= {"beta": 0.5, "W": [1, 2], "blocks": [[po.Variable((2, 2))]]}
+    is_matrix = atom == "trace" or argument in ("X", "P")
+    shape = () if (atom, argument) == ("quad_over_lin", "y") else (3, 3) if is_matrix else 3
+    return data.get(argument, po.Variable(shape))
 
 
 def row(name, function):

@@ -214,9 +214,11 @@ def with_curves_merged(facts: Facts, form: Form) -> tuple[Form, str] | None:
     directions = {}
     for node in nodes:
         try:
-            directions[node] = _directions(_Tree(facts.graph, node.form()).leaves)
+            leaves = _Tree(facts.graph, node.form()).leaves
         except NoFormula:
             continue
+        if leaves:
+            directions[node] = _directions(leaves)
     alone = {node: own[:1] for node, own in directions.items() if (own == own[0]).all()}
     for chosen in [alone, directions][: 1 + (len(alone) < len(directions))]:
         merged = _merged(facts, form, chosen) if chosen else None

@@ -33,17 +33,19 @@ def in_logarithms(instance: Instance, is_declared_positive: Array) -> Instance |
         return None
     if not region.upper.all():
         return None
-    forms = [instance.objective, *(r.form for r in instance.requirements)]
+    # With the domains, since the logarithm of a sum leaves out the terms that have no weight.
+    forms = [instance.objective, *(r.form for r in region.requirements)]
     logs = InLogarithms(Facts(instance.graph, region.facts().ranges), forms)
     graph, bounds = logs.graph, Interval(*np.log(np.maximum(region.own_bounds, 0.0)))
     facts = Facts(graph, RangeTable(graph.unknowns, bounds))
     zeros = _Zeros(logs, is_declared_positive | (region.lower > 0))
     requirements = []
-    for written in instance.requirements:
+    for written in region.requirements:
         form = _compared(logs, written, zeros)
         if form is None or not (form.is_affine if written.equality else facts.is_convex(form)):
             return None
-        requirements.append(Requirement(form, written.equality, written.constraint))
+        source = written.constraint if written.node is None else written
+        requirements.append(Requirement(form, written.equality, source))
     for node in nodes_of(forms):
         if (divisor := pole_of(node)) is not None:
             zeros.rule_out(logs.log(divisor))

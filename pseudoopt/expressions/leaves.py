@@ -167,8 +167,9 @@ class Variable(_Settable):
                     "symmetric, PSD, NSD or diag."
                 )
             self.symmetric, self.PSD, self.NSD = bool(symmetric or PSD or NSD), bool(PSD), bool(NSD)
-        if diag or (sparsity is not False and sparsity is not None):
-            is_free = self._chosen("sparsity", True if sparsity is False else sparsity)
+        has_pattern = sparsity is not False and sparsity is not None
+        if diag or has_pattern:
+            is_free = self._chosen("sparsity", sparsity if has_pattern else True)
             self.zero_entries = ~(is_free & np.eye(self.shape[0], dtype=bool) if diag else is_free)
         if boolean is not False or integer is not False:
             booleans = self._chosen("boolean", boolean)

@@ -20,7 +20,8 @@ Monomial = tuple[tuple[int, Fraction], ...]  # generators and their exponents, i
 
 # A function of u and v > 0 is written in u / v, v and log(v). In a perspective only v¹ is left.
 ARGUMENT, SCALE, LOG_SCALE = range(3)
-_MAX_TERMS = 300
+_MAX_TERMS = 300  # in one formula
+_MAX_WORK = 20_000  # terms written in one algebra
 
 
 class NoFormula(Exception):
@@ -36,7 +37,7 @@ class Algebra:
     """The generators that some formulas share, and what must hold for them to be smooth."""
 
     def __init__(self, size: int) -> None:
-        self.size = size
+        self.size, self._work = size, 0
         self.generators: dict[int, Generator] = {}
         self.positive: list[Formula] = []
         self.nonzero: list[Formula] = []
@@ -63,6 +64,9 @@ class Algebra:
         gathered: dict[Monomial, list[Array]] = {}
         for monomial, coefficient in terms:
             gathered.setdefault(monomial, []).append(coefficient)
+            self._work += 1
+            if self._work > _MAX_WORK:
+                raise NoFormula
         sums: dict[Monomial, Array] = {}
         for monomial, parts in gathered.items():
             net = parts[0]

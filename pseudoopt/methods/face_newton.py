@@ -55,7 +55,7 @@ class FaceNewton:
                 longest = _longest(point.x, direction, region)
                 found = secant_search(point, direction, *found, longest)
             point, length = found
-            yield Step(point, length, abs(slope) / float(np.linalg.norm(direction)))
+            yield Step(point, length, abs(slope) / float(np.linalg.norm(direction) or np.inf))
             if self._is_exact and -slope <= 1e-2 * blur:
                 self.has_converged = True
                 return

@@ -133,6 +133,7 @@ class Posynomials(Curves):
             lambda: self.monomial() / m.minimum(self.monomial(), self.monomial()),
             lambda: m.power(self.posynomial(), self.exponent()) + self.monomial(),
             lambda: self.step(self.posynomial()),
+            lambda: self.posynomial() + 0 * self.step(self.affine()),
         )
 
     def model(self):

@@ -70,3 +70,10 @@ def test_no_bound_comes_from_a_change_that_loses_points(text, least):
     problem.solve()
     assert "geometric program" not in problem.explain()
     assert problem.result.bound is None or problem.result.bound <= least
+
+
+@pytest.mark.parametrize("unused", [" + 0 * sqrt(x - 3)", "; 0 * sqrt(x - 3) <= 1"])
+def test_the_domain_of_an_unused_term_binds(unused):
+    problem = build(po, "min x * y + 1 / x + 1 / y" + unused)
+    assert problem.solve() == pytest.approx(2 * np.sqrt(3) + 1 / 3)
+    assert problem.status == "optimal"
