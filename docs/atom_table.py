@@ -1,4 +1,4 @@
-"""Rewrites the table in atoms.md from the code: `python docs/atom_table.py`."""
+"""Writes the table in atoms.md from the code."""
 
 import inspect
 import re
@@ -39,7 +39,3 @@ def updated_page():
     rows = [row(name, FUNCTIONS[name]) for name in sorted(FUNCTIONS)]
     table = "\n".join(["| atom | meaning | curvature | smooth |", "|---|---|---|---|", *rows])
     return TABLE.sub(lambda _: table + "\n\n", PAGE.read_text(encoding="utf-8"))
-
-
-if __name__ == "__main__":
-    PAGE.write_text(updated_page(), encoding="utf-8")

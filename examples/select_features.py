@@ -14,8 +14,14 @@ import pseudoopt as po
 
 try:
     from sklearn.datasets import load_breast_cancer
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import cross_val_score
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    from pseudoopt.feature_selection import FractionalSelector
 except ImportError:
-    raise SystemExit("The table comes with scikit-learn: pip install scikit-learn") from None
+    raise SystemExit('This needs scikit-learn: pip install ".[sklearn]" in a clone') from None
 
 
 def distinct_features(correlation, fisher):
@@ -27,11 +33,17 @@ def distinct_features(correlation, fisher):
     return np.array(distinct)
 
 
+def accuracy(table, selection):
+    model = make_pipeline(selection, StandardScaler(), LogisticRegression())
+    return cross_val_score(model, table.data, table.target).mean()
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-k", type=int, default=8, help="how many features to choose")
-    parser.add_argument("--quick", action="store_true", help="no effect: it is always quick")
-    k = parser.parse_args().k
+    parser.add_argument("--quick", action="store_true", help="leave out the test of accuracy")
+    options = parser.parse_args()
+    k = options.k
 
     table = load_breast_cancer()
     names, correlation = table.feature_names, np.corrcoef(table.data, rowvar=False)
@@ -65,12 +77,27 @@ Left out as no better than chance: {", ".join(names[distinct[features.size :]]) 
 
 The answer
   weight  feature""")
-    for index in np.lexsort((-relevance.value, -w.value.round(7)))[:k]:
+    heaviest = np.lexsort((-relevance.value, -w.value.round(7)))[:k]
+    for index in heaviest:
         print(f"  {w.value[index]:.4f}  {names[features[index]]}")
+    if not options.quick:
+        some, every = (
+            accuracy(table, columns) for columns in (FractionalSelector(k), "passthrough")
+        )
+        print(f"On rows held out from the choice, a linear model is right {some:.1%} of the time")
+        print(f"with {k} measurements chosen in this way, and {every:.1%} with all of them.")
 
-    print("\nThe proof")
-    print(f"{problem.status}: {problem.value:.9f}, proved at least {problem.result.bound:.9f}\n")
-    print(problem.explain())
+    print(f"""
+The proof
+{problem.status}: the ratio is {problem.value:.9f}, and no allowed weights give less than \
+{problem.result.bound:.9f}.
+
+The ratio has no false valleys: wherever no small move improves it, no large move does either.
+That is what "pseudoconvex" means. Below, each claim follows from the lines indented under it.
+""")
+    is_fallback = ("  then,", "  last,")  # what would have run, had the method fallen short
+    lines = problem.explain().splitlines()
+    print("\n".join(line for line in lines if not line.startswith(is_fallback)))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,9 @@ from pseudoopt.errors import ModelError, NotProvedError, NotProvedWarning
 from pseudoopt.expressions.constraints import Constraint
 from pseudoopt.expressions.leaves import Constant, Parameter, Variable
 from pseudoopt.expressions.objectives import Objective
+from pseudoopt.forms import latex
 from pseudoopt.methods.loop import Iteration
+from pseudoopt.notebook import Explanation
 
 
 class Problem:
@@ -183,10 +185,11 @@ class Problem:
         with np.errstate(all="ignore"):
             text = explanation.explain(self._current(), Settings(**self._choice))
         if self._result is None:
-            return text
+            return Explanation(text)
         last = self._result
         evidence = f"\nEvidence: {last.evidence}" * bool(last.evidence)
-        return f"{text}\nLast solve: {last.status} by {last.method}. {last.message}{evidence}"
+        outcome = f"Last solve: {last.status} by {last.method}. {last.message}"
+        return Explanation(f"{text}\n{outcome}{evidence}")
 
     def to_networkx(self) -> Any:
         """The expression graph as a `networkx.DiGraph`, with edges from results to arguments.
@@ -214,6 +217,15 @@ class Problem:
         listed += [f"… and {len(self._constraints) - 20} more"] * (len(self._constraints) > 20)
         subject_to = "\nsubject to " + "\n           ".join(listed) if listed else ""
         return f"{self._objective}{subject_to}"
+
+    def _repr_latex_(self) -> str:
+        verb, left_out = type(self._objective).__name__.lower(), len(self._constraints) - 20
+        rows = [constraint._latex() for constraint in self._constraints[:20]]
+        rows += [rf"\text{{and {left_out} more}}"] * (left_out > 0)
+        lines = [rf"&\text{{{verb}}} && {latex.render(self._objective.expr)}"]
+        lines += [r"&\text{subject to} && " + row for row in rows[:1]]
+        lines += ["& && " + row for row in rows[1:]]
+        return r"$$\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}$$"
 
     def __repr__(self) -> str:
         return f"Problem({self._objective!r}, {len(self._constraints)} constraints)"

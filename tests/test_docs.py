@@ -47,8 +47,9 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if page.name not in text_of(PAGES[0])] == []
 
 
-def test_the_atom_table_is_up_to_date():
-    generator = runpy.run_path(str(ROOT / "docs/atom_table.py"))
+@pytest.mark.parametrize("script", ["atom_table.py", "reference.py"])
+def test_a_generated_page_is_up_to_date(script):
+    generator = runpy.run_path(str(ROOT / "docs" / script))
     assert generator["updated_page"]() == text_of(generator["PAGE"])
 
 

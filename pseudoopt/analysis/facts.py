@@ -307,6 +307,20 @@ class Facts:
             rule += " over its argument's range"
         return Proof(subject, word, rule, lambda: [self.proof(a) for a in node.args if a.terms])
 
+    def sign_proof(self, form: Form, is_divisor: bool = False) -> Proof:
+        """For a form whose sign is known, with the one end of its range that shows it."""
+        lo, hi = self.range(form)
+        if lo.min() < 0:
+            return Proof(
+                form, "nonpositive", f"it is at most {hi.max() + 0.0:.6g} on the feasible set"
+            )
+        if lo.min() > 0:
+            return Proof(form, "positive", f"it is at least {lo.min():.6g} on the feasible set")
+        if is_divisor:
+            reason = "it cannot be negative, and a point that divides by zero is not feasible"
+            return Proof(form, "positive", reason)
+        return Proof(form, "nonnegative", "it is at least 0 on the feasible set")
+
     def range_proof(self, form: Form) -> Proof:
         lo, hi = self.range(form)
         return Proof(

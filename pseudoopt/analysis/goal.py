@@ -103,7 +103,7 @@ class Goal:
             return Proof(form, "not proved", f"no rule covers {self.blocker()}")
         numerator, denominator, _ = self.ratio
         shown = numerator.signed(self.sense)
-        given = [facts.proof(shown), facts.proof(denominator), facts.range_proof(denominator)]
+        given = [facts.proof(shown), facts.proof(denominator), facts.sign_proof(denominator, True)]
         side = "convex" if self.sense > 0 else "concave"
         rule = f"a stationary point with value θ is a global optimum if N − θ·D is {side}"
         return Proof(form, "fractional", rule, given)

@@ -179,7 +179,8 @@ def pseudoconvexity(facts: Facts, ratio: Ratio) -> tuple[str, list[Proof]] | Non
         rule, ranged = "nonpositive convex over positive convex", parts
     else:
         return None
-    return rule, [*map(facts.proof, parts), *map(facts.range_proof, ranged)]
+    signs = [facts.sign_proof(part, is_divisor=part is denominator) for part in ranged]
+    return rule, [*map(facts.proof, parts), *signs]
 
 
 def has_convex_levels(facts: Facts, ratio: Ratio) -> bool:

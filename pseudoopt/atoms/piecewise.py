@@ -127,6 +127,9 @@ class SumLargest(Reduction):
     def __init__(self, k: float) -> None:
         self.k = k
 
+    def format(self, parts: list[str]) -> str:
+        return super().format([*parts, f"{self.k:g}"] if self.name == "sum_largest" else parts)
+
     def settings(self) -> tuple[Hashable, ...]:
         return (self.k,)
 

@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from pseudoopt import notebook
 from pseudoopt.arrays import Array
 from pseudoopt.checker.statuses import Status
 from pseudoopt.plotting import plot_results
+
+_MAX_SHOWN = 20  # variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,18 @@ class Result:
     def plot(self) -> Any:
         """A Matplotlib figure of the convergence, the step size and the residual."""
         return plot_results({self.method: self}, f"{self.method}: {self.status}")
+
+    def _repr_html_(self) -> str:
+        numbers = {"value": self.value, "bound": self.bound, "gap": self.gap}
+        rows = [("status", self.status), ("message", self.message)]
+        rows += [(name, f"{n:.10g}") for name, n in numbers.items() if n is not None]
+        rows += [("evidence", self.evidence), ("method", self.method)]
+        known = [(variable, x) for variable, x in self.values.pairs() if x is not None]
+        for variable, x in known[:_MAX_SHOWN]:
+            digits = np.array2string(np.asarray(x), precision=6, threshold=50)
+            rows.append((f"  {variable.name()}", digits))
+        rows += [("  …", f"and {len(known) - _MAX_SHOWN} more")] * (len(known) > _MAX_SHOWN)
+        return notebook.table(rows)
 
     def __repr__(self) -> str:
         numbers = (("value", self.value, ".10g"), ("bound", self.bound, ".10g"))

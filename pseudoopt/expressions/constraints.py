@@ -14,6 +14,7 @@ from pseudoopt.expressions.expression import Expression, broadcast_shape
 from pseudoopt.expressions.functions.norms import pnorm
 from pseudoopt.expressions.functions.spectral import lambda_max, square_matrix
 from pseudoopt.expressions.leaves import Variable, as_bound, as_expression
+from pseudoopt.forms import latex
 
 
 class Relation(NamedTuple):
@@ -79,6 +80,12 @@ class Constraint:
 
     def __str__(self) -> str:
         return self._template.format(*self._shown)
+
+    def _latex(self) -> str:
+        return latex.from_template(self._template, self._shown)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self._latex()}$"
 
     def __repr__(self) -> str:
         return f"Constraint({self})"

@@ -11,7 +11,7 @@ from pseudoopt.arrays import Shape, check_size
 from pseudoopt.errors import ModelError
 from pseudoopt.expressions import trees
 from pseudoopt.expressions.catalogue import FUNCTIONS, OPERATORS
-from pseudoopt.forms import printing
+from pseudoopt.forms import latex, printing
 
 if TYPE_CHECKING:
     from pseudoopt.expressions.constraints import Constraint
@@ -278,6 +278,9 @@ class Expression:
 
     def __str__(self) -> str:
         return printing.render(self)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {latex.render(self)}$"
 
     def __repr__(self) -> str:
         return f"Expression({self}, shape={self.shape})"
