@@ -31,7 +31,7 @@ class LinearMap:
     def from_entries(cls, rows: int, row: Array, column: Array, weight: Array) -> LinearMap:
         if row.size == rows and np.array_equal(row, np.arange(rows)):
             return cls(rows, _compact(column), weight)
-        used, position = np.unique(column, return_inverse=True)
+        used, position = _distinct(column)
         if used.size == 0:
             return cls(rows, np.zeros(rows, dtype=int), 0.0)
         if rows * used.size <= max(_ALWAYS_DENSE, 4 * weight.size):
@@ -142,7 +142,7 @@ class LinearMap:
         """`matrix` @ this map."""
         rows, columns = matrix.shape[0], self.columns
         if not self.is_pick:
-            product = matrix @ self.weights
+            product = _product(matrix, self.weights)
         elif isinstance(columns, slice):
             is_identity = isinstance(self.weights, float) and self.weights == 1.0
             product = matrix if is_identity else matrix * self.weights
@@ -243,6 +243,24 @@ def equal_data(first: Matrix, second: Matrix) -> bool:
 def _lowest(weights: Numeric, lo: Array, hi: Array) -> Array:
     """The least of weight × entry over [lo, hi], where a zero weight ignores an infinite end."""
     return weights * np.where(weights > 0, lo, np.where(weights < 0, hi, 0.0))
+
+
+def _product(left: Matrix, right: Matrix) -> Matrix:
+    """Sparse if `left` has few rows in use, as when a short block is stacked on a long one."""
+    if left.shape[0] * right.shape[1] <= _ALWAYS_DENSE or is_sparse(right):
+        return left @ right
+    live = np.count_nonzero(np.diff(left.tocsr().indptr) if is_sparse(left) else left.any(axis=1))
+    if 4 * live > left.shape[0]:
+        return left @ right
+    return scipy.sparse.csr_array(left) @ scipy.sparse.csr_array(right)
+
+
+def _distinct(columns: Array) -> tuple[Array, Array]:
+    """The distinct columns and the place of each among them, with no sort if they are close."""
+    if not columns.size or columns.max() > 20 * columns.size:
+        return np.unique(columns, return_inverse=True)
+    is_used = np.bincount(columns) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[columns]
 
 
 def _compact(columns: Array) -> slice | Array:
