@@ -55,3 +55,6 @@ WRAP_ALLOWANCE = 1e-5
 
 # An argument of ceil, floor, sign or length this near a jump is on it: x / 10 * 10 need not be x.
 JUMP = 64 * EPS
+
+# A monotone formula is inverted only if its sign clearly changes within this share of the root.
+ROOT = 1e-12

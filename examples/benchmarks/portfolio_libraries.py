@@ -20,7 +20,7 @@ import pandas as pd
 import pseudoopt as po
 
 MARKETS = [(250, 10), (500, 20), (1000, 60)]  # days and assets
-ROUNDS = 3
+ROUNDS, LONG = 3, 1.0  # a solve of more seconds than that is timed once
 
 
 def market(days, assets):
@@ -110,8 +110,10 @@ def timed(model, options):
 def compared(name, run, rounds):
     """Prints a row. Returns the ratio of the best times, and whether the answer is right."""
     model, options = caught(run)
-    sides = options, {"method": "pseudoopt", "time_limit": 20}
-    runs = [[timed(model, side) for side in sides] for _ in range(rounds)]
+    sides = options, {"method": "pseudoopt", "time_limit": 10}
+    runs = [[timed(model, side) for side in sides]]
+    while len(runs) < rounds and runs[0][1][0] < LONG:
+        runs.append([timed(model, side) for side in sides])
     theirs, ours = (min(seconds for seconds, _ in side) for side in zip(*runs, strict=True))
     # The reference is solved more tightly than the libraries ask for.
     tight = {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}

@@ -132,7 +132,17 @@ def _scales(facts: Facts, leaves: list[Form]) -> Iterator[Form]:
             yield leaves[index].scaled(sign)
 
 
-def _proved(facts: Facts, tree: _Tree, scale: Form) -> Form | None:
+def of_one_argument(facts: Facts, form: Form) -> Iterator[tuple[Form, Formula, Interval, Signs]]:
+    """The form as g(u), on ever narrower ranges of u."""
+    tree = _Tree(facts.graph, form)
+    if tree.leaves and tree.root.terms and not np.ptp(_directions(tree.leaves), axis=0).any():
+        yield from _on_ranges(facts, tree, Form.constant(1.0, form.size))
+
+
+def _on_ranges(
+    facts: Facts, tree: _Tree, scale: Form
+) -> Iterator[tuple[Form, Formula, Interval, Signs]]:
+    """The u and g of scale·g(u / scale), with each range of u / scale on which g is smooth."""
     argument, shares = _in_two_forms(tree.leaves, scale)
     algebra = Algebra(scale.size)
     ratio, unit = algebra.symbol(ARGUMENT), algebra.symbol(SCALE) if scale.terms else 1.0
@@ -140,18 +150,23 @@ def _proved(facts: Facts, tree: _Tree, scale: Form) -> Form | None:
     if scale.terms:
         degree, g = g.without_scale()
         if degree != 1 or any(LOG_SCALE in dict(monomial) for monomial in g.terms):
-            return None
-    bend = g.derivative().derivative()
+            return
+    g.derivative().derivative()  # which lists the poles of the slopes too
+    tried: Any = None
     for range_of in (facts.range, facts.ranges.narrowest):
         reach, inverse = Interval.whole(scale.size), range_of(scale).reciprocal()
         for leaf, (a, b) in zip(tree.leaves, shares, strict=True):
             lo, hi = range_of(leaf).times(inverse)
             ends = np.where(a != 0, [(lo - b) / a, (hi - b) / a], np.nan)
             reach = reach.meet(*Interval.spanning(*ends))
-        signs = Signs(algebra, reach)
-        if (reach.lo > reach.hi).any() or not signs.are_smooth():
-            continue
-        convex, concave = signs.weak(bend)
+        is_new, tried, signs = not np.array_equal(reach, tried), reach, Signs(algebra, reach)
+        if is_new and (reach.lo <= reach.hi).all() and signs.are_smooth():
+            yield argument, g, reach, signs
+
+
+def _proved(facts: Facts, tree: _Tree, scale: Form) -> Form | None:
+    for argument, g, reach, signs in _on_ranges(facts, tree, scale):
+        convex, concave = signs.weak(g.derivative().derivative())
         if (convex | concave).all():
             sides = np.where(convex, 1.0, -1.0)
             args = [argument, scale, Form.constant(np.arange(1.0, scale.size + 1))]

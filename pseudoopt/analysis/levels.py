@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pseudoopt.analysis import logarithms, monotone, quadratics, ratios
+from pseudoopt.analysis import logarithms, monotone, monotone_curves, quadratics, ratios
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.arrays import Array
@@ -90,6 +90,7 @@ class _Rewriter:
             self._take_logarithms,
             self._divide_by_factor,
             self._as_cone,
+            self._invert_curve,
             self._split,
         ):
             if (result := attempt(form, rows, depth)) is not None:
@@ -144,6 +145,15 @@ class _Rewriter:
             for sign, end in zip((-1, 1), interval, strict=True)
         ]
         return _by(f"{term.atom.name} is inverted", _all(sides))
+
+    def _invert_curve(self, form: Form, rows: Array, depth: int) -> Result:
+        curve = monotone_curves.rising(self.facts, form)
+        if curve is None or (roots := curve.roots()) is None:
+            return None
+        if roots.min() == -np.inf:
+            return [_impossible(rows)]
+        excess = curve.argument.shifted(-np.nan_to_num(roots))
+        return _by(monotone_curves.RULE, self._on_rows(excess, rows, roots < np.inf, depth))
 
     def _clear_denominator(self, form: Form, rows: Array, depth: int) -> Result:
         ratio = ratios.positive_ratio(self.facts, form)

@@ -66,7 +66,7 @@ def sublevel_interval(term: Term, shape: Course) -> Interval | None:
         last = end
         if not is_implied.all():
             bracket = _narrowed(term, excess, best, end)
-            last = atom.trimmed(_last_true(lambda z: excess(z) <= 0, *bracket), outward > 0)
+            last = atom.trimmed(last_true(lambda z: excess(z) <= 0, *bracket), outward > 0)
             # Where the level is met to the last bit over a stretch around zero, zero is meant.
             last = np.where((np.abs(last) < 1e-14) & is_met_at_zero, 0.0, last)
         is_empty |= ~is_implied & (np.abs(last) > 1e300) & (last * outward < 0)
@@ -88,7 +88,7 @@ def _narrowed(
     return (near, far) if is_bracket.all() else (inside, outside)
 
 
-def _last_true(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
+def last_true(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
     """Bisection over the floating-point numbers themselves, so it is exact in 64 steps."""
     near, far = _rank(inside.view(np.int64)), _rank(outside.view(np.int64))
     for _ in range(min(int(np.abs((far >> 1) - (near >> 1)).max()).bit_length() + 2, 64)):

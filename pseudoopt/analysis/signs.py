@@ -141,7 +141,7 @@ class Signs:
         points = np.sinh(ends[0] + (ends[1] - ends[0]) * _SHARES[:, None])
         rows = np.broadcast_to(np.arange(size), points.shape)
         value, terms = formula.value(self._algebra.values(points, rows), rows)
-        return ~(value < -1e-9 * terms).any(axis=0), ~(value > 1e-9 * terms).any(axis=0)
+        return (value < -1e-9 * terms).sum(axis=0) == 0, (value > 1e-9 * terms).sum(axis=0) == 0
 
     def _enclosures(
         self, users: list[Formula], piece: Interval, rows: Array

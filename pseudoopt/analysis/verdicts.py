@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pseudoopt.analysis import logarithms, monotone, ratios
+from pseudoopt.analysis import logarithms, monotone, monotone_curves, ratios
 from pseudoopt.analysis.facts import Facts
 from pseudoopt.analysis.patterns import Term, single_term, smaller_groups
 from pseudoopt.analysis.proofs import Proof
@@ -74,7 +74,13 @@ class Judge:
         found = found or self.by_ratio(form, sign)
         if term is not None and not found:
             found = self.by_logarithm(form, term, sign) or self._by_maximum(form, term, sign, depth)
-        return found or self._by_rows(form, sign, depth)
+        return found or self._by_rows(form, sign, depth) or self._by_slope(form, sign, depth)
+
+    def _by_slope(self, form: Form, sign: int, depth: int) -> Verdict | None:
+        curve = monotone_curves.rising(self.facts, form)
+        if curve is None or (inner := self.judge(curve.argument, sign, depth)) is None:
+            return None
+        return self._conclude(form, sign, Grade.QUASI, monotone_curves.RULE, [inner.proof])
 
     def _conclude(
         self, form: Form, sign: int, grade: Grade, rule: str, given: list[Proof]

@@ -288,7 +288,7 @@ class Translation:
             own = slice(block.start, block.start + block.rows.size)
             if block.cone is Cone.SEMIDEFINITE and np.isfinite(dual[own]).all():
                 values, vectors = np.linalg.eigh(block.unpacked(dual[own]))
-                room = np.vecdot(vectors, block.unpacked(slack[own]) @ vectors, axis=-2)
+                room = (vectors * (block.unpacked(slack[own]) @ vectors)).sum(axis=1)
                 kept = np.where(values < _INACTIVE * room, 0.0, values)
                 dual[own] = block.packed((vectors * kept[:, None]) @ vectors.mT)
         return dual

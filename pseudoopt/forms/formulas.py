@@ -107,6 +107,7 @@ class Formula:
 
     def __init__(self, algebra: Algebra, terms: dict[Monomial, Array]) -> None:
         self.algebra, self.terms = algebra, terms
+        self._derivative: Formula | None = None
 
     def _lifted(self, other: Formula | Numeric) -> Formula:
         return other if isinstance(other, Formula) else self.algebra.constant(other)
@@ -160,12 +161,13 @@ class Formula:
         return self.algebra.generated(atom, inner) + self.algebra.symbol(LOG_SCALE) * float(degree)
 
     def derivative(self) -> Formula:
-        return self.algebra.total(
+        self._derivative = self._derivative or self.algebra.total(
             (times(times(monomial, ((g, Fraction(-1)),)), inner), float(e) * coefficient * rate)
             for monomial, coefficient in self.terms.items()
             for g, e in monomial
             for inner, rate in self.algebra.slope(g).terms.items()
         )
+        return self._derivative
 
     def value(self, generators: dict[int, Array], rows: Array) -> tuple[Array, Array]:
         """The value, and the sum of the absolute terms."""

@@ -191,6 +191,9 @@ def judge_curvature(seed):
     rounding = 1e-7 * (1 + np.abs(left) + np.abs(right))
     for sign, is_claimed in zip((1, -1), claims, strict=True):
         assert not (is_claimed and (sign * sag < -rounding).any()), f"{term} on {lower}, {upper}"
+    for sign, is_claimed in ((1, term.is_quasiconvex()), (-1, term.is_quasiconcave())):
+        bump = sign * middle - np.maximum(sign * left, sign * right)
+        assert not (is_claimed and (bump > rounding).any()), f"{term} on {lower}, {upper}"
     return "curved one way" if any(claims) else "no claim"
 
 

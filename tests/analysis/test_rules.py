@@ -107,6 +107,11 @@ def test_a_near_miss_is_not_called_convex(text):
     assert not build(po, text).is_dcp()
 
 
+@pytest.mark.parametrize("term", ["t**3 - 0.001 * t", "t + 1.001 * sin(t)", "t**3 - 1 / t"])
+def test_a_near_miss_is_not_called_monotone(term):
+    assert not build(po, f"min {term}; t >= -4; t <= 4").is_dqcp()
+
+
 def test_a_rewrite_keeps_the_domain():
     # log(t) - log(t + 1) falls without end at 0, though it has a formula below -1 too.
     problem = build(po, "max log(t / (t + 1)) + 0 * log(t) - t / 2")
@@ -184,3 +189,20 @@ def test_a_false_sign_is_caught(monkeypatch):
     with pytest.raises(AssertionError, match=" on "):
         for seed in range(0, 200, len(random_rules.FAMILIES)):
             random_rules.judge_curvature(seed)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("min v @ v; (c @ v) ** 3 + c @ v >= 10", 4 / 16.25),
+        ("min v @ v; atanh(v[0] + v[1]) >= 1", np.tanh(1) ** 2 / 2),
+        ("min sum(v); v**3 + v >= [-2, 0, 2, 30]", 3),
+        ("min v @ v; t**3 + t == 2; v[0] >= t", 1),
+        ("min t + sin(t) / 2; t >= -4; t <= 9", -4 + np.sin(-4) / 2),
+        ("min log(1 + v @ v) + tanh(v @ v); sum(v) == 2", np.log(2) + np.tanh(1)),
+    ],
+)
+def test_a_monotone_formula_is_inverted(text, expected):
+    problem = build(po, text)
+    assert problem.solve() == pytest.approx(expected, rel=2e-6)
+    assert problem.status == "optimal"

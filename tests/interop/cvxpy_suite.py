@@ -1,7 +1,7 @@
 """Sends the problems that CVXPY's installed test suite solves through the bridge.
 
-    python examples/benchmarks/cvxpy_suite.py record DIRECTORY
-    python examples/benchmarks/cvxpy_suite.py replay DIRECTORY [PART_OF_A_NAME ...]
+    python -m tests.interop.cvxpy_suite record DIRECTORY
+    python -m tests.interop.cvxpy_suite replay DIRECTORY [PART_OF_A_NAME ...]
 
 `record` runs the suite, and keeps each distinct continuous problem with CVXPY's answer. `replay`
 prints each one that is not proved to have that answer within the time limit, and then the tally.
