@@ -25,8 +25,8 @@ def test_a_problem_is_mathematics():
 
 
 def test_a_result_and_a_proof_are_tables():
-    x = po.Variable(bounds=(1, 2), name="x")
-    problem = po.Problem(po.Minimize((x + 3) / (x + 1)))
+    x, y = (po.Variable(bounds=(1, 2), name=name) for name in "xy")
+    problem = po.Problem(po.Minimize((y + 4) / (x + 1)))
     problem.solve()
     shown = dict(cells(problem.result._repr_html_()))
     assert (shown["status"], shown["value"], shown["x"]) == ("optimal", "1.666666667", "2.")

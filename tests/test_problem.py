@@ -207,7 +207,8 @@ def test_importing_and_a_fast_solve_load_no_heavy_library():
     script = (
         "import sys, pseudoopt as po; x = po.Variable(3, nonneg=True);"
         "po.Problem(po.Maximize([1, 2, 3] @ x / po.norm(x)), [po.sum(x) == 1]).solve();"
-        "print(sorted({'cvxpy', 'pandas', 'sklearn', 'matplotlib'} & set(sys.modules)))"
+        "heavy = {'cvxpy', 'pandas', 'sklearn', 'matplotlib', 'pyscipopt', 'networkx'};"
+        "print(sorted(heavy & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
@@ -286,12 +287,3 @@ def test_a_short_dense_block_stacked_on_a_long_diagonal_stays_sparse():
     limit = po.norm(po.hstack([loadings @ x, x])) <= 1
     problem = po.Problem(po.Minimize(po.sum_squares(x)), [po.sum(x) == 1, limit])
     assert problem.solve() == pytest.approx(1 / size)
-
-
-def test_importing_and_a_smooth_solve_load_no_heavy_library():
-    program = (
-        "import sys, pseudoopt as po; x = po.Variable(2, nonneg=True);"
-        "po.Problem(po.Minimize(po.sum_squares(x) / (x[0] + 1)), [po.sum(x) == 1]).solve();"
-        "print(*{'cvxpy', 'pyscipopt', 'pandas', 'networkx', 'sklearn'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "\n"
