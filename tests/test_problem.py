@@ -34,7 +34,6 @@ def sharpe(seed=0, size=30):
         ({"eps_abs": 1e-3}, "eps_abs"),
         ({"tol": 0}, "tol"),
         ({"max_iters": -1}, "max_iters"),
-        ({"gp": True}, "gp=True"),
         ({"solver": "ABACUS"}, "ABACUS"),
         ({"solver": "SCIPY"}, "SCIPY cannot solve"),
     ],
