@@ -39,46 +39,39 @@ def _memory(timing):
     return "" if timing.megabytes is None else f"{timing.megabytes:,.0f} MB"
 
 
-RACE_HEADING = heading("workload", "pseudoopt", "peer", "its time", "ratio", "target", "verdict")
+def race_heading(with_targets):
+    more = ("target", "verdict") if with_targets else ()
+    return heading("workload", "pseudoopt", "peer", "its time", "ratio", *more)
 
 
-def race_lines(row, timings):
+def race_lines(row, timings, with_targets):
     ours = timings["pseudoopt"]
     for peer, theirs in timings.items():
         if peer == "pseudoopt":
             continue
         ratio = None if ours.failure or theirs.failure else theirs.seconds / ours.seconds
-        target = row.targets.get(peer)
-        if target is None:
-            verdict = ""
-        elif ratio is None:
-            verdict = "**miss**" if ours.failure else "peer failed"
-        else:
-            verdict = "hit" if ratio >= target else "**miss**"
-        figures = ["" if number is None else _figure(number) for number in (ratio, target)]
-        yield line(row.name, _duration(ours), LABELS[peer], _duration(theirs), *figures, verdict)
+        cells = [row.name, _duration(ours), LABELS[peer], _duration(theirs)]
+        cells.append("" if ratio is None else _figure(ratio))
+        if with_targets and (target := row.targets.get(peer)):
+            is_met = not ours.failure and (ratio is None or ratio >= target)
+            cells += [_figure(target), "met" if is_met else "**missed**"]
+        yield line(*cells)
 
 
 def memory_line(row, timing):
-    if timing.failure:
-        measured, verdict = _duration(timing), "**miss**"
-    elif timing.megabytes is None:
-        measured, verdict = "", "not measured on this system"
-    else:
-        measured = _memory(timing)
-        verdict = "hit" if timing.megabytes < row.max_megabytes else "**miss**"
-    return line(row.name, measured, "peak memory", "", "", f"{row.max_megabytes} MB", verdict)
+    is_met = not timing.failure and (timing.megabytes or 0) < row.max_megabytes
+    measured = _duration(timing) if timing.failure else _memory(timing) or "not measured here"
+    verdict = f"{row.max_megabytes} MB", "met" if is_met else "**missed**"
+    return line(row.name, measured, "peak memory", "", "", *verdict)
 
 
-SCALING_HEADING = heading(
-    "workload", "time", "at 10× the size", "growth", "peak memory", "at 10× the size"
-)
+SCALING_HEADING = heading("workload", "time at 10× the size", "peak memory", "at 10× the size")
 
 
 def scaling_line(row, small, large):
-    growth = "" if small.failure or large.failure else f"{large.seconds / small.seconds:.1f}×"
-    times = _duration(small), _duration(large)
-    return line(row.name, *times, growth, _memory(small), _memory(large))
+    failed = next((timing for timing in (small, large) if timing.failure), None)
+    growth = _duration(failed) if failed else f"{large.seconds / small.seconds:.1f}×"
+    return line(row.name, growth, _memory(small), _memory(large))
 
 
 def plot(timings, path):

@@ -1,5 +1,7 @@
 """A workload whose peer is an expert: the same problem, restated by hand for CVXPY."""
 
+import warnings
+
 import numpy as np
 import workloads
 
@@ -34,7 +36,8 @@ class Restated:
         import cvxpy as cp
 
         tight = workloads.TIGHT if self.solver == "CLARABEL" else {}
-        return self.value(self.by_hand(cp, solver=self.solver, **tight))
+        with warnings.catch_warnings(action="ignore"):  # it may stop just short of so tight a gap
+            return self.value(self.by_hand(cp, solver=self.solver, **tight))
 
     def _at(self, point):
         import cvxpy as cp

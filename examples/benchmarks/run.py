@@ -32,7 +32,9 @@ def parse_arguments():
     add("--quick", action="store_true", help="tiny sizes and no targets, to see that all runs")
     add("--output", metavar="FOLDER", type=Path, help="where to write the tables and the plot")
     add("--part", choices=["peers", "scaling", "searches"], help="run one table")
-    add("--targets", action="store_true", help="time only the peers that have a target")
+    add(
+        "--targets", action="store_true", help="time only the peers that have a target, and show it"
+    )
     add("--seconds", type=float, default=1.0, help="repeat each contender for this long")
     arguments = parser.parse_args()
     for name in DATA_FILES if arguments.data else ():
@@ -62,14 +64,14 @@ def compare_with_peers(rows, arguments, say):
     missing = set() if importlib.util.find_spec("casadi") else {"ipopt"}
     if missing:
         say("\nIPOPT is left out: `pip install casadi` adds it.")
-    say("\n" + report.RACE_HEADING)
+    say("\n" + report.race_heading(arguments.targets))
     for row in rows:
         others = () if arguments.targets else row.others
         peers = [peer for peer in (*row.targets, *others) if peer not in missing]
         timings = timing.race(row.make(), ["pseudoopt", *peers], arguments.seconds)
-        say("\n".join(report.race_lines(row, timings)))
+        say("\n".join(report.race_lines(row, timings, arguments.targets)))
         yield timings["pseudoopt"]
-        if row.max_megabytes:
+        if row.max_megabytes and arguments.targets:
             weighed = timing.alone(row.make, 0.0)
             say(report.memory_line(row, weighed))
             yield weighed
