@@ -78,3 +78,5 @@ TAME_RANGE = 1e4
 # An end of a range that comes from a nonlinear function or its inverse is widened by this share.
 # The exponent of a root is itself rounded, and its error grows with the logarithm of the base.
 RANGE_ROUNDING = 4 * CANCELLATION
+# A monotone formula is inverted only if its sign clearly changes within this share of the root.
+ROOT = 1e-12

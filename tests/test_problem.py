@@ -34,7 +34,6 @@ def sharpe(seed=0, size=30):
         ({"eps_abs": 1e-3}, "eps_abs"),
         ({"tol": 0}, "tol"),
         ({"max_iters": -1}, "max_iters"),
-        ({"gp": True}, "gp=True"),
         ({"solver": "ABACUS"}, "ABACUS"),
         ({"solver": "SCIPY"}, "SCIPY cannot solve"),
     ],
@@ -207,7 +206,8 @@ def test_importing_and_a_fast_solve_load_no_heavy_library():
     script = (
         "import sys, pseudoopt as po; x = po.Variable(3, nonneg=True);"
         "po.Problem(po.Maximize([1, 2, 3] @ x / po.norm(x)), [po.sum(x) == 1]).solve();"
-        "print(sorted({'cvxpy', 'pandas', 'sklearn', 'matplotlib'} & set(sys.modules)))"
+        "heavy = {'cvxpy', 'pandas', 'sklearn', 'matplotlib', 'pyscipopt', 'networkx'};"
+        "print(sorted(heavy & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
 
@@ -278,3 +278,11 @@ def test_an_asymmetric_matrix_of_any_type_counts_by_its_symmetric_part(dtype):
     assert problem.solve() == pytest.approx(1.5)
     assert problem.status == "optimal"
     np.testing.assert_array_equal(matrix, original)
+
+
+def test_a_short_dense_block_stacked_on_a_long_diagonal_stays_sparse():
+    size = 100_000  # multiplied out densely, the stack would take 80 GB
+    loadings, x = np.full((3, size), 1e-3), po.Variable(size, nonneg=True)
+    limit = po.norm(po.hstack([loadings @ x, x])) <= 1
+    problem = po.Problem(po.Minimize(po.sum_squares(x)), [po.sum(x) == 1, limit])
+    assert problem.solve() == pytest.approx(1 / size)

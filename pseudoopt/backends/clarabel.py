@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,11 +24,16 @@ _ENDINGS = {
 }
 _PRECISE = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 # Shorter steps keep it from stalling on exponential and power cones.
-_CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length": 0.01}
+CAUTIOUS = {"max_step_fraction": 0.8, "max_iter": 500, "min_switch_step_length": 0.01}
+HASTY = dict.fromkeys(_PRECISE, 1e-9)
+# On a sparse program, refining each step takes as long as all the rest.
+UNREFINED = HASTY | {"iterative_refinement_enable": False}
 
 
-def solve(program: ConeProgram, budget: Budget, is_cautious: bool = False) -> ConeSolution:
-    return Repeated(program, _CAUTIOUS if is_cautious else {}).solve(program.cost, budget)
+def solve(
+    program: ConeProgram, budget: Budget, manner: Mapping[str, Any] | None = None
+) -> ConeSolution:
+    return Repeated(program, dict(manner or {})).solve(program.cost, budget)
 
 
 class Repeated:

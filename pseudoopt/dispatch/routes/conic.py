@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -79,8 +80,8 @@ def _solve(
     )
     for frame in frames:
         search.loop.check_limits()
-        bases, solver = None if is_dogged else search.bases, search.settings.solver
-        found = attempts(program, frame, search.budget, solver, bases=bases)
+        hints: Any = {} if is_dogged else {"bases": search.bases, "is_retried": True}
+        found = attempts(program, frame, search.budget, search.settings.solver, **hints)
         for attempt in itertools.islice(found, attempts_each):
             note_ending(search, attempt)
             if attempt.x is not None:
