@@ -13,6 +13,7 @@ from pseudoopt.budget import Budget
 
 _SIMPLEX_UP_TO = 2_000_000  # entries; on more, and dense, an interior-point method is quicker
 _HASTY_FROM = 100  # variables
+_LONG_CONE = 30  # rows
 _MAX_WHITENED_ENTRIES = 200_000
 
 
@@ -30,8 +31,11 @@ def solutions(
     if program.is_linear() and program.rows.nnz <= _SIMPLEX_UP_TO and not wants_interior:
         yield _vetted(program, highs.solve(program, budget))
     size = program.cost.size
-    if program.is_retried and size >= _HASTY_FROM:
-        manner = clarabel.HASTY if program.rows.nnz > 60 * max(size, 1000) else clarabel.UNREFINED
+    is_dense = program.rows.nnz > 60 * max(size, 1000)
+    # A long cone is factorised in an expanded form, which loses digits unless it is refined.
+    has_long_cone = max(program.cones.second_order, default=0) > _LONG_CONE
+    if program.is_retried and size >= _HASTY_FROM and (is_dense or not has_long_cone):
+        manner = clarabel.HASTY if is_dense else clarabel.UNREFINED
         yield _vetted(program, clarabel.solve(program, budget, manner))
     yield (first := _vetted(program, clarabel.solve(program, budget)))
     if first.ending is Ending.FAILED or not program.is_linear():
