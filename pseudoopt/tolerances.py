@@ -80,3 +80,6 @@ TAME_RANGE = 1e4
 RANGE_ROUNDING = 4 * CANCELLATION
 # A monotone formula is inverted only if its sign clearly changes within this share of the root.
 ROOT = 1e-12
+
+# HiGHS's search may take a scaled cost or coefficient below this for zero.
+LEAST_SEEN = 1e-7

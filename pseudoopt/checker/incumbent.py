@@ -170,8 +170,11 @@ class Incumbent:
         """
         if relaxed.ruling is not Ruling.UNBOUNDED:
             return
-        lo, hi = relaxed.first_instance.region.own_bounds
-        is_fixed = self._integers is None or ((lo == hi) & (lo % 1 == 0))[self._integers].all()
+        lo, hi = relaxed.instance.region.own_bounds
+        is_fixed = self._integers is None or (
+            relaxed.instance.coordinates is None
+            and ((lo == hi) & (lo % 1 == 0))[self._integers].all()
+        )
         goal, region = self.instance.goal, self.instance.region
         is_linear = self.instance.is_linear and goal.kind is Kind.CONVEX and not region.unproved
         if is_fixed or (is_linear and self.answer is not None and not goal.outer.is_curved()):

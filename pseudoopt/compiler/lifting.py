@@ -231,7 +231,7 @@ class _Lifter:
         first = rows.indptr[:-1]
         columns, weights = np.append(rows.indices, 0)[first], np.append(rows.data, 0.0)[first]
         others = np.flatnonzero((np.diff(rows.indptr) != 1) | (weights != 1) | (columns == 0))
-        fresh = []
+        fresh: list[int] = []
         for row in others.tolist():  # equal rows share a column, and so its sign and its cuts
             entries = slice(*rows.indptr[row : row + 2])
             key = tuple(rows.indices[entries].tolist()), rows.data[entries].tobytes()

@@ -90,7 +90,7 @@ def _run_stages(search: Search, plan: Plan) -> None:
         for stage in plan.stages:
             _run(search, stage)
         is_worth_it = left and When.INACCURATE.holds(search) and not search.incumbent.is_unattained
-        if not (is_worth_it and rescale(search)):
+        if search.is_part or not (is_worth_it and rescale(search)):
             return
         plan = choose(search)
 

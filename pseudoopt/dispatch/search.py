@@ -46,6 +46,7 @@ class Search:
         self.methods: list[str] = []  # those that ran, in order
         self.evaluations = 0
         self.trouble = ""  # what last went wrong, for the message
+        self.is_part = False  # of the model's set, which lowering it again would forget
         self.obstacle = ""  # what kept a global search from its proof
         self.kept = model.kept if settings.warm_start else {}
         given = model.given_start() if settings.warm_start else None
@@ -86,7 +87,9 @@ class Search:
             self.settings, method="auto", options={}, tol=tol, callback=None, verbose=False
         )
         settings.global_search, budget = False, self.budget.without_iteration_limit()
-        return Search(self.model, part or self.instance, settings, budget)
+        aside = Search(self.model, part or self.instance, settings, budget)
+        aside.is_part = aside.instance is not self.instance
+        return aside
 
     @contextmanager
     def lifted(self, instance: Instance, lowered: Callable[[Array], Array]) -> Iterator[Search]:

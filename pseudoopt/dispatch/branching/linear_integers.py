@@ -7,6 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse
 
 from pseudoopt import tolerances
 from pseudoopt.analysis.instance import Instance
@@ -25,6 +26,7 @@ from pseudoopt.dispatch.search import Search
 from pseudoopt.forms.form import nodes_of
 
 _FEASIBILITIES = (1e-7, 1e-9)  # the tighter is slower and less reliable, so it comes second
+_UNBALANCED = 1e-4  # the least entry of a row of length 1
 _MAX_LEVELS = 30
 _FIRST_GAP = 1e-3  # of a ratio, while only a good level is wanted
 # HiGHS prunes to an absolute tolerance, so the cost is scaled until the gap is far above that.
@@ -62,6 +64,8 @@ class _LinearSearch:
     def run(self) -> None:
         level = 0.0
         parts.offer_start(self._search)
+        if not self._balance_rows():
+            return
         if self._is_ratio:
             Nodes(self._cover, None, self._search.budget).find_floors()
             level = self._relaxed_ratio()
@@ -124,8 +128,8 @@ class _LinearSearch:
             gap = (gap or _FIRST_GAP * abs(level)) * max(cover.denominators.lo, 0.0)
         scale = float(np.clip(_SCALED_GAP * unit / gap, _LEAST_SCALE, _MOST_SCALE)) if gap else 1e4
         unit /= scale
-        doubt = tolerances.HIGHS_PRUNING * feasibility * unit
         program = self._with_integers(replace(program, cost=program.cost * scale))
+        doubt = (tolerances.HIGHS_PRUNING * feasibility + self._unseen_cost(program)) * unit
         start = answer and (answer.x - self._centre) / self._sizes
         bulletins = highs_search.search(
             program, search.budget, (gap / unit, share), feasibility, start
@@ -152,7 +156,32 @@ class _LinearSearch:
     def _with_integers(self, program: ConeProgram) -> ConeProgram:
         is_integer = np.zeros(program.cost.size, dtype=bool)
         is_integer[: self._sizes.size] = self._search.integers
-        return replace(program, is_integer=is_integer)
+        rows = scipy.sparse.csc_array(program.rows * self._row_scales[:, None])
+        return replace(
+            program, rows=rows, offset=program.offset * self._row_scales, is_integer=is_integer
+        )
+
+    def _widths(self, program: ConeProgram) -> Array:
+        widths = np.full(program.cost.size, np.inf)
+        widths[: self._sizes.size] = (self._whole.box.hi - self._whole.box.lo) / self._sizes
+        return widths
+
+    def _balance_rows(self) -> bool:
+        """Centre each row whose entries differ widely, as with a big M. False if HiGHS would still
+        overlook one that matters."""
+        program = self._translation.cone_program
+        listed, least = program.rows.tocoo(), np.ones(program.offset.size)
+        sizes = np.abs(listed.data)
+        matters = sizes * self._widths(program)[listed.col] > tolerances.CANCELLATION
+        np.minimum.at(least, listed.row[matters], sizes[matters])
+        self._row_scales = np.where(least < _UNBALANCED, least**-0.5, 1.0)
+        return bool((least * self._row_scales >= tolerances.LEAST_SEEN).all())
+
+    def _unseen_cost(self, program: ConeProgram) -> float:
+        """The most that the costs which HiGHS may take for zero can change the objective by."""
+        sizes = np.abs(program.cost)
+        is_unseen = (sizes > 0) & (sizes < tolerances.LEAST_SEEN)
+        return float(sizes[is_unseen] @ self._widths(program)[is_unseen])
 
     def _offer(self, x: Array, ending: Ending | None) -> None:
         found = parts.offer_mended(self._search, x)

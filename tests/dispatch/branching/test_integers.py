@@ -64,6 +64,15 @@ def test_a_big_constant_does_not_let_a_closed_line_produce():
     assert (problem.status, is_open.value) == ("optimal", 1)
 
 
+def test_a_huge_penalty_does_not_hide_the_other_costs():
+    n, late = po.Variable(2, integer=True, bounds=[0, 1e6]), po.Variable(boolean=True)
+    problem = po.Problem(
+        po.Minimize(1e14 * late - n[0] - 2 * n[1]), [n[0] + 3 * n[1] <= 2e6 + late]
+    )
+    assert problem.solve() == pytest.approx(-1e6 - 2 * 333333)
+    assert problem.status == "optimal"
+
+
 def test_a_full_heap_only_changes_the_order(monkeypatch, without_scip):
     monkeypatch.setattr(tree, "MAX_WAITING_BYTES", 5000)
     assert random_integer_models.judge("ratios", 1) == "optimal"
