@@ -43,7 +43,7 @@ def _built(scip: Any, job: dict[str, Any]) -> tuple[Any, list[Any]]:
     for name, p, result, args, outer, shift, inner, is_above, is_below, is_inlined in job["terms"]:
         scaled = [factor * value[arg] for factor, arg in zip(inner, args, strict=True)]
         own = x[result]
-        if name == "divide":
+        if name == "divide" and not is_inlined:
             own, term = own * scaled[1], outer * scaled[0]
         elif name == "exp":
             term = scip.exp(scaled[0] + shift)
@@ -69,6 +69,8 @@ def _function(scip: Any, name: str, p: float, a: Any, b: Any = None) -> Any:
     match name:
         case "multiply":
             return a * b
+        case "divide":
+            return a * b**-1
         case "power":
             return a**p
         case "abs":

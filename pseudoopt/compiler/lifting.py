@@ -165,6 +165,17 @@ def _spread(rows: Rows, size: int) -> Rows:
     return _take(rows, np.arange(size) // (size // rows.shape[0]))
 
 
+def _lone_weights(rows: Rows) -> Array:
+    """The weight of each row that is a multiple of one column, and 1 for the others."""
+    rows.eliminate_zeros()
+    return np.where(np.diff(rows.indptr) == 1, np.append(rows.data, 1.0)[rows.indptr[:-1]], 1.0)
+
+
+def _divided(rows: Rows, divisors: Array) -> Rows:
+    data = rows.data / np.repeat(divisors, np.diff(rows.indptr))
+    return Rows((data, rows.indices, rows.indptr), shape=rows.shape)
+
+
 def _over_divisor(top: Rows, bottom: Rows) -> tuple[Array, Array] | None:
     """Numbers a and b with top = a·bottom + b in each row, as in a saturating response."""
     width = max(_width_of(top), _width_of(bottom))
@@ -257,6 +268,13 @@ class _Lifter:
             inverse = self.apply(Power(-1.0), args[1])
             self._named.append((self._links[-1].args[0], node.args[1]))
             self._nodes[node] = _shifted(_scaled(inverse, split[1]), split[0])
+        elif isinstance(atom, Multiply | Divide):
+            # A factor is taken out, so that a monomial stays one.
+            factors = [_lone_weights(arg) for arg in args]
+            bare = self.apply(atom, *(_divided(*pair) for pair in zip(args, factors, strict=True)))
+            self._nodes[node] = _scaled(bare, atom.value(*factors))
+            forms = (arg.scaled(1 / factor) for arg, factor in zip(node.args, factors, strict=True))
+            self._named += zip(self._links[-1].args, forms, strict=True)
         elif isinstance(atom, _SIMPLE):
             self._nodes[node] = self.apply(atom, *args)
             self._named += zip(self._links[-1].args, node.args, strict=True)

@@ -149,14 +149,17 @@ class Handover:
 
     def _can_inline(self, link: Link) -> Array:
         """An inlined term loses its own range, so that of its arguments must keep it tame."""
-        if isinstance(link.atom, Divide | Larger):
-            return np.zeros(link.result.size, dtype=bool)
-        far = Interval(*link.atom.bounds(self._ranges(link))).magnitude().hi
-        is_needed = np.isin(link.result, [self._lifted.objective, *self._cuts])
-        for other in self._lifted.links:
-            if other.has_pole or other.atom.domains:  # SCIP must see that range as it is proved
-                is_needed |= np.isin(link.result, other.args[-1])
-        return ~is_needed & (far <= tolerances.TAME_RANGE * self._sizes[link.result])
+        lifted, sizes = self._lifted, self._sizes[link.result]
+        reach = Interval(*link.atom.bounds(self._ranges(link)))
+        can_inline = reach.magnitude().hi <= tolerances.TAME_RANGE * sizes
+        can_inline &= ~np.isin(link.result, [lifted.objective, *self._cuts])
+        for other in lifted.links:
+            if other.has_pole or other.atom.domains:
+                is_clear = reach.lo >= sizes / tolerances.TAME_RANGE
+                can_inline &= is_clear | ~np.isin(link.result, other.args[-1])
+        if isinstance(link.atom, Divide):  # a ratio of sums does better as a product
+            can_inline &= ~np.isin(link.args[1], lifted.defined) & ~self._is_near[link.args[1]]
+        return can_inline & (not isinstance(link.atom, Larger))
 
     def _scaling(self, link: Link) -> tuple[Array, Array, Array]:
         """In units, the result is outer·atom(inner·args) + shift."""

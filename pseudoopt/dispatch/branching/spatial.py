@@ -238,7 +238,7 @@ class _SpatialSearch:
             unit = float(np.clip(margin * 1e6, size * 1e-4, size))
             share = min(share, margin / (abs(answer.core) or margin))
         program = handover.program(unit, style.inlines)
-        return scip.search(program, budget, style.parameters() | {"limits/gap": 0.3 * share}), unit
+        return scip.search(program, budget, style.parameters() | {"limits/gap": 0.5 * share}), unit
 
     def _read(self, handover: Handover, point: Array | None) -> tuple[Array | None, float]:
         """The unknowns, and the core as SCIP has it."""
