@@ -42,6 +42,7 @@ def with_fixed_integers(search: Search, x: Array) -> Instance:
 def offer_mended(search: Search, x: Array, snaps: bool = True) -> CheckedPoint | None:
     """Offer `x` with its integers rounded, and moved onto the constraints if it is just off."""
     instance, incumbent, integers = search.instance, search.incumbent, search.integers
+    x = np.clip(x, *instance.programs.bounds)
     given = np.where(integers, np.round(x), x)
     x = snapped(instance, given) if snaps else given
     region = instance.region

@@ -58,9 +58,10 @@ _STYLES = (
     Style(False, 1e-9, may_restart=True),
     Style(True, 1e-9),
 )
+_FOR_A_POINT = Style(True, 1e-6, nodes=2000, stalling_nodes=30)
 _MAX_SPLITS = 60
 _MAX_CUTS_OF_A_COLUMN = 3
-_NODES_FOR_A_POINT, _NODES_IN_A_TAIL, _NODES_TO_REFUTE = 200, 2000, 100
+_NODES_IN_A_TAIL, _NODES_TO_REFUTE = 2000, 100
 _SECONDS_TO_REFUTE = 1.0
 _SMALL_GAP = 1e3  # times the gap that is wanted
 _ROOM = 1e-2  # above the best value; SCIP has to find that point again, which tests its search
@@ -104,21 +105,18 @@ class _SpatialSearch:
             self._progress.finish()
 
     def _prepare(self) -> None:
-        """Where ranges are open, solve for them, and find a point whose value can close more."""
-        for step in ("ends", "point"):
-            cells = self._cells.restart()
-            if not (cells and self._narrow(cells[0])):
-                return
-            handover = self._handover(cells[0].box)
-            if not handover.wanted_cuts():
-                return
-            if step == "ends":
-                if self._seek_crossing():
-                    return
-                self._cells.solve_for_ends()
-            elif self._incumbent.answer is None:
-                near = self._handover(handover.tame_part())
-                self._run(near, None, _STYLES[0]._replace(stalling_nodes=_NODES_FOR_A_POINT))
+        """Solve for open ranges. Then find a point, whose value narrows them and sets the units."""
+        handover = self._whole()
+        if handover and handover.wanted_cuts() and not self._seek_crossing():
+            self._cells.solve_for_ends()
+            handover = self._whole()
+        self._incumbent.offer(self._cells)
+        if handover and self._incumbent.answer is None and not self._incumbent.is_settled():
+            self._run(self._handover(handover.tame_part()), None, _FOR_A_POINT)
+
+    def _whole(self) -> Handover | None:
+        cells = self._cells.restart()
+        return self._handover(cells[0].box) if cells and self._narrow(cells[0]) else None
 
     def _cover(self, waiting: list[Cell], style: Style) -> bool:
         """Says whether other settings could do better."""
@@ -257,6 +255,8 @@ class _SpatialSearch:
                 if (x := self._read(handover, bulletin.point)[0]) is not None:
                     best = bulletin.point
                     parts.offer_mended(search, x)
+                    if self._incumbent.is_settled():
+                        return
                 if cell is not None and (bulletin.least < math.inf or bulletin.ending):
                     cell.word = max(word, (bulletin.least - tolerances.SCIP_PRUNING) * unit)
                 nodes, counted = max(bulletin.nodes - counted, 0), max(bulletin.nodes, counted)
