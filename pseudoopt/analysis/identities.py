@@ -90,7 +90,7 @@ def _root_of_squares(facts: Facts, node: Node) -> Identity | None:
 
 def _squares_over_concave(facts: Facts, node: Node) -> Identity | None:
     graph, (numerator, denominator) = facts.graph, node.args
-    if numerator.is_affine:
+    if numerator.is_affine or not all(n.is_affine or n.atom.is_quadratic for n in numerator.terms):
         return None
     for top in (1, -1):
         root = _deferred_root(graph, numerator.scaled(top))

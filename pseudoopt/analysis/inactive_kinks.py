@@ -15,6 +15,8 @@ def without_inactive_kinks(facts: Facts, form: Form) -> Form:
     if form.is_affine:
         return form
     nodes = [node for node in nodes_of([form]) if not node.is_affine]
+    if all(node.atom.smoothness != Smoothness.KINKED for node in nodes):
+        return form.pruned()
     changed: dict[Node, Form] = {}
 
     def updated(old: Form) -> Form:

@@ -115,6 +115,8 @@ class Instance:
         latest = self.built.get(Snapshot)
         if latest is None or latest.x is not x:
             latest = self.built[Snapshot] = Snapshot(self.graph.unknowns, x)
+            if "tape" in vars(self) and (point := self.tape.known_at(x)):
+                latest.adopt(point.state.by_node())
         return latest
 
     @cached_property
@@ -167,7 +169,15 @@ class Instance:
     def divisors(self) -> list[Form]:
         """The forms in the objective at whose zero it is infinite, if their terms can cancel."""
         poles = [pole_of(node) for node in nodes_of([self.objective]) if not node.is_affine]
-        return [pole for pole in poles if pole is not None and not pole.is_plain()]
+        return [pole for pole in poles if pole is not None and self._can_cancel(pole)]
+
+    def _can_cancel(self, form: Form) -> bool:
+        row = form.terms.get(self.graph.unknowns)
+        if form.size == 1 == len(form.terms) and row and self.coordinates is None:
+            signs = form.offset, row.weight_span()[0], self.region.own_bounds.lo[row.columns].min()
+            if min(signs) >= 0:
+                return False
+        return not form.is_plain()
 
     @cached_property
     def is_assumed(self) -> bool:

@@ -145,7 +145,7 @@ def _rows(form: Form, columns: Array, is_dense: bool) -> Matrix:
 
 def is_plain_sum_of_squares(form: Form) -> bool:
     """Whether each row adds squares with nonnegative weights to a nonnegative constant."""
-    if np.min(form.offset) < 0 or not form.terms:
+    if not form.terms:
         return False
     for node, coefficient in form.terms.items():
         atom = node.atom
@@ -153,7 +153,7 @@ def is_plain_sum_of_squares(form: Form) -> bool:
             return False
         if coefficient.weight_span()[0] < 0 or (isinstance(atom, Quadratic) and atom.sign <= 0):
             return False
-    return True
+    return bool(np.min(form.offset) >= 0)
 
 
 def square_root_rows(graph: Graph, form: Form) -> Form | None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pseudoopt import tolerances
+from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.ratios import pole_of
 from pseudoopt.analysis.region import Requirement
@@ -50,7 +51,7 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
         x = instance.from_user(instance.to_user(x))
     elif instance.as_written is not None:
         x = np.clip(x, -_LARGEST_LOGARITHM, _LARGEST_LOGARITHM)
-    if (x < region.own_bounds.lo).any() or (x > region.own_bounds.hi).any():
+    if np.count_nonzero((x < region.own_bounds.lo) | (x > region.own_bounds.hi)):
         x = np.clip(x, *region.own_bounds)
     here = instance.at(x)
     value = here.scalar(instance.objective)
@@ -65,9 +66,12 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
 
 def core_value(instance: Instance, x: Array) -> float:
     here, ratio = instance.at(x), instance.goal.ratio
-    if ratio is not None and not here.value(ratio.denominator).min() > 0:
+    if ratio is not None and not (bottom := here.value(ratio.denominator)).min() > 0:
         return math.nan
-    value = here.scalar(instance.goal.core)
+    if ratio is not None and instance.goal.kind is Kind.RATIO:
+        value = here.scalar(ratio.numerator) / float(bottom[0])
+    else:
+        value = here.scalar(instance.goal.core)
     return value if math.isfinite(value) else math.nan
 
 

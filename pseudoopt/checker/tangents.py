@@ -32,7 +32,7 @@ def tangent_bound(instance: Instance, witness: Tangent, is_feasible: bool) -> fl
     # Convexity was proved on the feasible set only.
     if not (is_feasible or fit(instance, x, instance.region.requirements_proved)):
         return -math.inf
-    point, here = instance.tape.again_at(x), instance.at(x)
+    point, here = instance.tape.known_at(x) or instance.tape.at(x), instance.at(x)
     if goal.ratio is None:
         terms = here.magnitude(goal.core)[0]
     elif is_convex_at(instance, level):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,12 +43,11 @@ class _Role(enum.IntEnum):
 def has_large_offsets(forms: Sequence[Form], bounds: Interval) -> bool:
     """Whether the model may be far from the origin. It is quick, and most often says no."""
     inner = [arg for node in nodes_of(forms) for arg in node.args]
-    for offset in (*(form.offset for form in (*forms, *inner)), *bounds):
-        sizes = abs(offset)
-        is_large: Any = (sizes > _LARGE_OFFSET) & (sizes < np.inf)
-        if is_large if isinstance(offset, float) else is_large.any():
-            return True
-    return False
+    offsets = [form.offset for form in (*forms, *inner)]
+    numbers = [offset for offset in offsets if isinstance(offset, float)]
+    arrays = [offset for offset in offsets if not isinstance(offset, float)]
+    sizes = np.abs(np.concatenate([numbers, *arrays, *bounds]))
+    return bool(np.count_nonzero((sizes > _LARGE_OFFSET) & (sizes < np.inf)))
 
 
 class Layout:

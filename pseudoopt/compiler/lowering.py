@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,16 @@ class Lowering:
         return self.form(node) if id(node) in self._lowered else None
 
     def bounds(self) -> Interval:
-        """What the variables' own attributes say."""
+        """What the variables' own attributes say. The arrays must not be changed."""
+        return self._fixed_bounds or self._read_bounds()
+
+    @cached_property
+    def _fixed_bounds(self) -> Interval | None:
+        sides = [side for variable in self.variables for side in getattr(variable, "bounds", ())]
+        is_fixed = not any(side is not None and side.has_parameters for side in sides)
+        return self._read_bounds() if is_fixed else None
+
+    def _read_bounds(self) -> Interval:
         lower, upper = np.full(self.size, -np.inf), np.full(self.size, np.inf)
         for variable, block in zip(self.variables, self.blocks, strict=True):
             for side, limits in zip(getattr(variable, "bounds", ()), (lower, upper), strict=False):

@@ -43,10 +43,10 @@ class TapeObjective(Objective):
         self._latest = weakref.ref(point)
         return point
 
-    def again_at(self, x: Array) -> Point:
-        """The same, with no new pass if `x` is the very array of the last one."""
+    def known_at(self, x: Array) -> Point | None:
+        """The last point, if `x` is its very array."""
         point = self._latest and self._latest()
-        return point if point and point.x is x else self.at(x)
+        return point if point and point.x is x else None
 
     def gradient(self, point: Point) -> Array:
         run: Pass = point.state

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pseudoopt.arrays import EPS, Array, filled
+from pseudoopt.arrays import EPS, Array, Numeric, filled
 from pseudoopt.atoms.atom import Domain
 from pseudoopt.forms.form import Form, Node, nodes_of, substitute
 
@@ -26,6 +27,11 @@ class Snapshot:
         self._records: dict[Node, tuple[Any, list[Array]]] = {}
         self._sizes: dict[bool, dict[Node, Array]] = {}
         self._tangents: dict[Node, Form] = {}
+
+    def adopt(self, evaluated: Iterable[tuple[Node, Numeric, Any]]) -> None:
+        """Take the nodes that a tape has just evaluated at the same point."""
+        for node, value, record in evaluated:
+            self._values[node], self._records[node] = filled(value, node.size), record
 
     def value(self, form: Form) -> Array:
         is_known = self._values.keys() >= form.terms.keys()

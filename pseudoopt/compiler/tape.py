@@ -6,7 +6,7 @@ over an array of one.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from operator import itemgetter, mul
 from typing import Any
@@ -146,16 +146,22 @@ class Tape:
             value, memo = atom.forward(*args)
             values.append(value[0] if is_boxed else value)
             records.append((memo, args))
-        return Pass(self, records, [output.read(values) for output in self.outputs])
+        return Pass(self, values, records, [output.read(values) for output in self.outputs])
 
 
 class Pass:
     """The tape's outputs at one point, and what their derivatives need."""
 
-    __slots__ = ("_records", "_tape", "outputs")
+    __slots__ = ("_records", "_tape", "_values", "outputs")
 
-    def __init__(self, tape: Tape, records: list[Any], outputs: list[Numeric]) -> None:
-        self._tape, self._records, self.outputs = tape, records, outputs
+    def __init__(
+        self, tape: Tape, values: list[Any], records: list[Any], outputs: list[Numeric]
+    ) -> None:
+        self._tape, self._values, self._records, self.outputs = tape, values, records, outputs
+
+    def by_node(self) -> Iterator[tuple[Node, Numeric, Any]]:
+        """Each atom's value, with its memo and its arguments."""
+        return zip(self._tape.nodes[1:], self._values[1:], self._records, strict=True)
 
     def gradient(self, *weights: Numeric) -> Array:
         """The gradient of Σ weight·output, in one backward sweep."""

@@ -25,6 +25,10 @@ class When(enum.Enum):
     CUT_OFF = "if a constraint that was left out fails"
     UNSETTLED = "if the answer is not proved"
 
+    def outlasts_the_gap(self) -> bool:
+        """Whether it can hold once the gap is closed."""
+        return self in (When.RUNS_OFF, When.CUT_OFF, When.UNPROVED, When.UNSETTLED)
+
     def holds(self, search: Search) -> bool:
         incumbent, instance = search.incumbent, search.instance
         point, answer = incumbent.point, incumbent.answer

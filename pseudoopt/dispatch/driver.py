@@ -87,8 +87,11 @@ def _run_plan(search: Search, plan: Plan) -> None:
 
 def _run_stages(search: Search, plan: Plan) -> None:
     for left in range(plan.rescalings, -1, -1):
+        is_closed = False
         for stage in plan.stages:
-            _run(search, stage)
+            if not is_closed or stage.when.outlasts_the_gap():
+                _run(search, stage)
+                is_closed = search.incumbent.is_closed()
         is_worth_it = left and When.INACCURATE.holds(search) and not search.incumbent.is_unattained
         if not (is_worth_it and rescale(search)):
             return

@@ -190,7 +190,12 @@ class LinearMap:
             least = np.bincount(row, _lowest(data, lo[column], hi[column]), self.rows)
             most = -np.bincount(row, _lowest(-data, lo[column], hi[column]), self.rows)
             return Interval(least, most)
-        if weights.size > _ALWAYS_DENSE and lo.max() < np.inf and hi.min() > -np.inf:
+        if (
+            self.rows > 8
+            and weights.size > _ALWAYS_DENSE
+            and lo.max() < np.inf
+            and hi.min() > -np.inf
+        ):
             ends = np.column_stack([lo, hi])
             is_open = np.isinf(ends)
             table = np.hstack([np.where(is_open, 0.0, ends), is_open])
@@ -242,6 +247,8 @@ def equal_data(first: Matrix, second: Matrix) -> bool:
 
 def _lowest(weights: Numeric, lo: Array, hi: Array) -> Array:
     """The least of weight × entry over [lo, hi], where a zero weight ignores an infinite end."""
+    if lo.size > _ALWAYS_DENSE and (np.min(weights) > 0 or np.max(weights) < 0):
+        return weights * (lo if np.ravel(weights)[0] > 0 else hi)
     return weights * np.where(weights > 0, lo, np.where(weights < 0, hi, 0.0))
 
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dpotrs
+from scipy.linalg.lapack import dgesv, dpotrf, dpotrs
 
-from pseudoopt.arrays import Array
+from pseudoopt.arrays import Array, largest
 from pseudoopt.sets.polyhedron import Polyhedron
 
 _MAX_PIVOT_ROUNDS = 40
@@ -37,6 +37,7 @@ class _Face:
         self.at_lower, self.at_upper = moves.lower >= 0, moves.upper <= 0
         self.is_fixed = self.at_lower & self.at_upper
         self.active = moves.is_equality | (moves.limits <= 0)
+        self._margin = _SLACK * largest(gradient)
 
     def _stationary_point(self) -> tuple[Array, Array, Array] | None:
         """The best move on the face, the rows' multipliers, and the gradient that is left."""
@@ -55,11 +56,13 @@ class _Face:
             if solved is None:
                 return None
             move[free], prices[self.active] = solved
-        return move, prices, self.gradient + hessian @ move + prices @ moves.rows
+        moved = move.nonzero()[0]  # often a few entries of many
+        pull = move[moved] @ hessian[moved] if 4 * moved.size < move.size else hessian @ move
+        return move, prices, self.gradient + pull + prices @ moves.rows
 
     def _wrong_signs(self, prices: Array, left: Array) -> tuple[Array, Array]:
         """The active bounds and rows that hold the move back."""
-        margin = _SLACK * np.abs(self.gradient).max()
+        margin = self._margin
         bounds = (self.at_lower & (left < -margin)) | (self.at_upper & (left > margin))
         return bounds & ~self.is_fixed, self.active & ~self.moves.is_equality & (prices < 0)
 
@@ -117,9 +120,9 @@ def _solve_equality_program(
 ) -> tuple[Array, Array] | None:
     """The minimiser on rows·d = targets, and the multipliers. It may overwrite `hessian`."""
     diagonal = np.abs(hessian.diagonal())
-    scale = 1 / np.sqrt(
-        np.where(diagonal > 0, diagonal, diagonal.max() or np.abs(slope).max() or 1)
-    )
+    if not diagonal.all():
+        diagonal = np.where(diagonal > 0, diagonal, diagonal.max() or np.abs(slope).max() or 1)
+    scale = 1 / np.sqrt(diagonal)
     rows = rows * scale
     norms = np.sqrt(np.vecdot(rows, rows))
     norms[norms == 0] = np.inf
@@ -139,12 +142,12 @@ def _solve_equality_program(
             break
     else:
         return None
-    solved = dpotrs(factor, np.vstack([pull, rows]).T, lower=True)[0]
+    solved = dpotrs(factor, np.concatenate([pull[None], rows]).T, lower=True)[0]
     move, prices = solved[:, 0], np.zeros(len(rows))
     if len(rows):
         coupling = rows @ solved[:, 1:]
         coupling.flat[:: len(rows) + 1] += 1e-14 * coupling.trace() + 1e-300
         for _ in range(2):  # the second pass refines
-            correction = np.linalg.solve(coupling, rows @ move - targets)
+            correction = dgesv(coupling, rows @ move - targets)[2]
             move, prices = move - solved[:, 1:] @ correction, prices + correction
     return (move * scale, prices / norms) if np.isfinite(move).all() else None

@@ -33,7 +33,7 @@ def _budget_box(shape: Polyhedron) -> tuple[Array, Array] | None:
     """The box that one row of positive weights implies, which is quicker than trying them all."""
     if is_sparse(shape.rows) or shape.lower.min() == -np.inf:
         return None
-    for index in np.flatnonzero(shape.rows.min(axis=1, initial=np.inf) > 0)[:1]:
+    for index in (shape.rows > 0).all(axis=1).nonzero()[0][:1]:
         row = shape.rows[index]
         return shape.lower, np.minimum(
             shape.upper, shape.lower + (shape.limits[index] - row @ shape.lower) / row

@@ -1,7 +1,6 @@
 """The time limit and Ctrl-C reach the solvers and the analyser. No test here reads a clock."""
 
 import _thread
-import signal
 import threading
 
 import numpy as np
@@ -60,11 +59,8 @@ def test_the_wait_for_a_solver_ends_at_the_limit_and_tells_it_to_stop():
     assert told[0].is_set()
 
 
-def test_an_interrupt_ends_the_wait_too(request):
+def test_an_interrupt_ends_the_wait_too():
     told = []
-    # A job in the background of a shell starts with the signal ignored.
-    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
-    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
 
     def solve(stop):
         told.append(stop)

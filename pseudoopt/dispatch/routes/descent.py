@@ -75,7 +75,7 @@ class _Descent:
         # The gap falls as the root of the change. Where steps are cheap, do not look too early.
         self._gate = search.settings.tol * (1e-4 if self._is_cheap else 1.0)
         self._previous, self._rest, self._failures = self.start.value, 0, 0
-        self._alarms = 0
+        self._alarms, self._is_hopeful = 0, True
         # Where a conic solve can take over, give up once that would have been as quick.
         self._can_hand_over = self.instance.is_conic and goal.has_certificate()
         if patience is None or not region.is_closed_form:
@@ -130,8 +130,13 @@ class _Descent:
             self._rest -= 1
             return False
         allowance, fall = self.incumbent.allowance(point.value), linear_fall(point, self.region)
-        if self._is_provable and (fall <= 3 * allowance or fall == math.inf):
-            level = point.value - allowance
+        level = point.value - allowance
+        # The first time, a gap this small is put to the checker with no rehearsal.
+        if self._is_provable and self._is_hopeful and fall <= 0.3 * allowance:
+            self._is_hopeful = False
+            if self._closes(point, level):
+                return True
+        elif self._is_provable and (fall <= 3 * allowance or fall == math.inf):
             tested, margin = point, allowance
             if self.instance.goal.ratio is not None:
                 tested = LevelObjective(self.objective, level).from_ratio(point)
