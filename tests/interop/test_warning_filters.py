@@ -19,7 +19,7 @@ def by_sweep(look):
 
 
 def by_compare(look):
-    po.compare(double_well(po), ["gda"], callback=look)
+    po.compare(double_well(po), ["gda"], callback=look, max_iters=50)
 
 
 def by_minimize(look):
