@@ -53,7 +53,7 @@ def in_logarithms(instance: Instance, is_declared_positive: Array) -> Instance |
     if not zeros.are_harmless():
         return None
     convex = Region(graph, bounds, requirements, objective, region.prover)
-    goal = find_goal(convex, objective, instance.goal.sense)
+    goal = find_goal(convex, objective, instance.goal.sense, may_solve=False)
     if convex.unproved or goal.kind is Kind.UNPROVED or goal.needs_level:
         return None
     return Instance(objective, requirements, convex, goal, as_written=instance)

@@ -109,11 +109,14 @@ class Goal:
         return Proof(form, "fractional", rule, given)
 
 
-def find_goal(region: Region, objective: Form, sense: int) -> Goal:
-    """`objective` is to be minimised, and `sense` is −1 if the user wrote its negative."""
+def find_goal(region: Region, objective: Form, sense: int, may_solve: bool = True) -> Goal:
+    """`objective` is to be minimised, and `sense` is −1 if the user wrote its negative.
+
+    With `may_solve`, programs are solved for the signs on which a rule is stuck.
+    """
     goal = _reduce(region.facts(), objective)
     is_stuck = goal.kind is Kind.UNPROVED or (goal.needs_level and not _is_promising(goal))
-    if is_stuck and not region.is_plainly_empty:
+    if is_stuck and may_solve and not region.is_plainly_empty:
         goal = _reduce(region.facts(thorough=True), objective)
     goal.sense = sense
     return goal

@@ -76,7 +76,7 @@ class _Carrier:
             soft = soft_maximum(graph, args[0].shifted(-atom.domain_start))
             if soft is not None:
                 return self.times(soft, factor)
-        if len(args) > 1:
+        if len(args) > 1 or any(node.is_affine for node in args[0].pruned().terms):
             raise _NoPerspective
         inner = self.times(args[0], factor.take(np.arange(size).repeat(args[0].size // size)))
         return self._perspective(atom, inner, factor)

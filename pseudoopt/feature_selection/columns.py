@@ -20,7 +20,11 @@ def as_quantities(column: pd.Series) -> np.ndarray | None:
         return as_quantities(column.astype(object).map(lambda p: p.start_time, na_action="ignore"))
     if kind in _TIMES:
         times = pd.to_datetime(column, utc=True)
-        return (times - times.min()).dt.total_seconds().to_numpy()
+        try:
+            spans = times - times.min()
+        except OverflowError:  # in nanoseconds, a span ends at 292 years
+            spans = times.dt.as_unit("s") - times.min().as_unit("s")
+        return spans.dt.total_seconds().to_numpy()
     if kind in ("timedelta64", "timedelta"):
         return pd.to_timedelta(column).dt.total_seconds().to_numpy()
     if kind == "categorical":
