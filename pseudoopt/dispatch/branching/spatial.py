@@ -229,14 +229,15 @@ class _SpatialSearch:
         """A search, and the unit of its objective."""
         answer, share = self._incumbent.answer, self._search.settings.tol
         size = float(handover.units[self._cells.lifted.objective])
-        unit = 1e-2 * size
+        unit, parameters = 1e-2 * size, style.parameters()
         if answer is not None and not math.isnan(answer.core):
             margin = self._incumbent.margin(answer)
             # The gap that is wanted must be far above what SCIP takes for zero.
             unit = float(np.clip(margin * 1e6, size * 1e-4, size))
+            parameters["limits/dual"] = (answer.core - 0.8 * margin) / unit
             share = min(share, margin / (abs(answer.core) or margin))
         program = handover.program(unit, style.inlines)
-        return scip.search(program, budget, style.parameters() | {"limits/gap": 0.5 * share}), unit
+        return scip.search(program, budget, parameters | {"limits/gap": 0.5 * share}), unit
 
     def _read(self, handover: Handover, point: Array | None) -> tuple[Array | None, float]:
         """The unknowns, and the core as SCIP has it."""
