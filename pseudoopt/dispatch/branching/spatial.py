@@ -234,7 +234,7 @@ class _SpatialSearch:
             margin = self._incumbent.margin(answer)
             # The gap that is wanted must be far above what SCIP takes for zero.
             unit = float(np.clip(margin * 1e6, size * 1e-4, size))
-            parameters["limits/dual"] = (answer.core - 0.8 * margin) / unit
+            parameters["limits/dual"] = (answer.core - 0.98 * margin) / unit
             share = min(share, margin / (abs(answer.core) or margin))
         program = handover.program(unit, style.inlines)
         return scip.search(program, budget, parameters | {"limits/gap": 0.5 * share}), unit
