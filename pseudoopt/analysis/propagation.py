@@ -25,7 +25,7 @@ class Propagator:
         keeps_signs: bool,
     ) -> None:
         self._keeps_signs = keeps_signs
-        self._row, self._column, self._weight, self._limits = row, column, weight, limits
+        self._row, self._column, self._limits = row, column, limits
         self._integers, self._size = np.flatnonzero(integers), integers.size
         # In the vector (lo, −hi), each entry reads one end of its unknown and raises the other.
         self._read = np.where(weight > 0, column, column + self._size)

@@ -17,11 +17,13 @@ from pseudoopt.compiler.convex import ConvexProgram
 from pseudoopt.compiler.to_cones import Frame
 from pseudoopt.dispatch.cone_solves import Attempt, attempts
 from pseudoopt.dispatch.offers import note_ending, offer_multipliers, offer_near
+from pseudoopt.dispatch.repair import snapped
 from pseudoopt.dispatch.search import Search
 from pseudoopt.dispatch.starts import feasible_start
 
 _FAR = 1e6  # units, from which a ratio's answer may be a direction instead of a point
 _MAX_REDRAWINGS = 20
+_MENDED_UP_TO = 200  # unknowns
 _WIDER = (1e4, 1e8, 1e-4, 1e12, 1e16)
 
 
@@ -105,7 +107,11 @@ def _offer(
         search.may_run_off = True
         search.directions.append(x)
         feasible_start(search)
-    if claim is Claim.CORE or largest(x / attempt.frame.sizes) < _FAR**2 / 100:
+    is_point = claim is Claim.CORE or largest(x / attempt.frame.sizes) < _FAR**2 / 100
+    # Mending a large point costs a factorisation, so one within the tolerance is tried as it is.
+    is_large = is_point and x.size > _MENDED_UP_TO
+    is_unmended = is_large and incumbent.offer_point(snapped(search.instance, x)) is not None
+    if is_point and not is_unmended:
         offer_near(search, x)
     if claim is Claim.RATIO and incumbent.point is None:
         feasible_start(search)
@@ -117,3 +123,5 @@ def _offer(
         incumbent.offer(Range())
     if not incumbent.is_closed():
         offer_multipliers(search, claim, multipliers)
+    if is_unmended and not incumbent.is_closed():
+        offer_near(search, x)
