@@ -244,6 +244,9 @@ def judge(seed, writer=writer, **options):
     if z.value is not None:
         assert (lower - 1e-9 <= z.value).all() and (z.value <= upper + 1e-9).all()
         value = on_points(seed, *z.value[:, None], 1e-4, writer)[0]
+        if np.isnan(value):  # rounding may put it on either side of a domain's edge
+            beside = z.value[:, None] + 1e-14 * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+            value = np.fmin.reduce(on_points(seed, *beside, 1e-4, writer))
         if result.status == "optimal":
             assert abs(value - sign * result.value) <= margin or least == np.inf
             assert least == np.inf or sign * result.value <= least + margin, f"the grid has {least}"

@@ -38,6 +38,7 @@ from pseudoopt.compiler.snapshot import Snapshot
 from pseudoopt.forms.form import Form
 
 _KEPT_POINTS = 6
+_LEAST_MARGIN = 1e-300  # below a step function's zero, which no slope gives a floor
 _SOON_ZERO = 1e-2  # of the floor: a search goes on until it is well inside that
 
 
@@ -340,7 +341,7 @@ class Incumbent:
     def margin(self, point: CheckedPoint) -> float:
         """The same at a point, but never less than what an optimum at zero can be proved to."""
         floor = self.core_floor(point) if abs(point.core) < 1e-4 else 0.0
-        return max(self.allowance(point.core), 0.3 * floor, 1e-300)
+        return max(self.allowance(point.core), 0.3 * floor, _LEAST_MARGIN)
 
     def is_closed(self) -> bool:
         """Whether a search over the proved constraints has nothing left to gain."""
@@ -379,7 +380,7 @@ class Incumbent:
         instance = self.instance
         grain = float(instance.at(point.x).spread(instance.objective, 4 * instance.grain)[0])
         floor = min(self._floor_of(instance.objective, point) + grain, tolerances.ZERO_CAP)
-        return floor if self.bound <= grain else 0.0
+        return max(floor, _LEAST_MARGIN**0.5) if self.bound <= grain else 0.0
 
     def _floor_of(self, form: Form, point: CheckedPoint) -> float:
         instance = self.instance

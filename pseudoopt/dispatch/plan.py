@@ -16,6 +16,7 @@ from pseudoopt.checker.witnesses import Range
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.routes import conic, emptiness, published
 from pseudoopt.dispatch.routes.bisection import bisect
+from pseudoopt.dispatch.routes.crossing import cross_beside_answer
 from pseudoopt.dispatch.routes.descent import descend
 from pseudoopt.dispatch.routes.dinkelbach import iterate
 from pseudoopt.dispatch.routes.local import solve_locally
@@ -66,6 +67,7 @@ class Plan(NamedTuple):
 _CONFLICT = Stage("a search for conflicting constraints", emptiness.seek_conflict, When.NO_POINT)
 _RAY = Stage("a search for a ray", seek_ray, When.RUNS_OFF)
 _POLE = Stage("a search for a pole", seek_pole, When.NO_BOUND)
+_CROSSING = Stage("a search for a pole beside the answer", cross_beside_answer, When.ON_EDGE)
 _EDGE = Stage("a search for an empty domain", emptiness.seek_empty_domain, When.ON_EDGE)
 _VERTICES = Stage("comparing vertices", compare_vertices, When.NOT_CONVEX)
 _LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
@@ -109,7 +111,8 @@ def plan_for(search: Search, solve_aside: Route) -> Plan:
     if instance.goal.needs_level:
         stages.insert(1, _VERTICES)
     can_be_exact = instance.goal.kind is not Kind.PSEUDOCONVEX and not instance.region.unproved
-    return Plan([*stages, _RAY] if fallbacks else stages, 3 * can_be_exact, _LOCAL)
+    after = () if can_be_exact and not instance.goal.needs_level else (_CROSSING,)
+    return Plan([*stages, _RAY] if fallbacks else stages, 3 * can_be_exact, _LOCAL, after)
 
 
 def _unproved_plan(instance: Instance) -> Plan:
@@ -124,7 +127,7 @@ def _unproved_plan(instance: Instance) -> Plan:
     if simplex_edges(instance) is not None:
         reason = "the ratio bends the wrong way, so its best point on a simplex is a vertex"
         stages.insert(0, _VERTICES._replace(when=When.OPEN, reason=reason))
-    return Plan([*stages, _POLE, _EDGE._replace(when=When.NO_POINT)])
+    return Plan([*stages, _POLE, _CROSSING, _EDGE._replace(when=When.NO_POINT)])
 
 
 def _automatic(search: Search) -> list[Stage]:

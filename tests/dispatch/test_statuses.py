@@ -343,3 +343,21 @@ def test_a_model_with_no_answer_has_an_infinite_value(status, model):
     assert problem.status == status, problem
     assert value == problem.objective.sign * (np.inf if status == "infeasible" else -np.inf)
     assert all(variable.value is None for variable in problem.variables())
+
+
+def test_a_sum_that_falls_away_beside_a_pole_is_unbounded():
+    x, y = po.Variable(bounds=(-1, 1.5)), po.Variable(bounds=(0, 2))
+    assert least((po.pos(x) + 1) / (x + 0.3) + (y + 1) / (x + 2)).solve() == -np.inf
+    assert most((x + y + 4) / y + y).solve() == np.inf
+
+
+def test_a_domain_that_no_point_meets_is_infeasible_under_any_objective():
+    x = po.Variable(2, bounds=(0, 4))
+    problem = least(po.log(po.log(x[1] + 1) + po.sqrt(-x[0] - 2 * x[1] - 2)))
+    assert (problem.solve(), problem.status) == (np.inf, "infeasible")
+
+
+def test_a_step_whose_least_value_is_zero_is_optimal():
+    x = po.Variable(2, bounds=(0, 3))
+    problem = least(po.ceil(-(x[0] + 0.1) / (po.exp(x[0]) + x[1])))
+    assert (problem.solve(), problem.status) == (0, "optimal")

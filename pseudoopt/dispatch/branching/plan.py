@@ -11,12 +11,12 @@ from pseudoopt.analysis.instance import Instance
 from pseudoopt.analysis.outcomes import outcomes_of
 from pseudoopt.backends import scip
 from pseudoopt.compiler.lifting import unliftable
-from pseudoopt.dispatch.branching.crossing import cross, has_open_poles
 from pseudoopt.dispatch.branching.linear_integers import is_piecewise_linear, search_by_highs
 from pseudoopt.dispatch.branching.spatial import search_by_scip
 from pseudoopt.dispatch.branching.tree import Tree
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.plan import Plan, Route, Stage
+from pseudoopt.dispatch.routes.crossing import cross, has_open_poles
 from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.search import Search
 

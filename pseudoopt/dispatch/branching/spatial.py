@@ -22,8 +22,8 @@ from pseudoopt.checker.feasibility import CheckedPoint
 from pseudoopt.compiler.lifting import unliftable
 from pseudoopt.compiler.to_scip import Handover
 from pseudoopt.dispatch.branching import parts
-from pseudoopt.dispatch.branching.crossing import seek_crossing
 from pseudoopt.dispatch.branching.progress import Progress
+from pseudoopt.dispatch.routes.crossing import seek_crossing
 from pseudoopt.dispatch.search import Search
 from pseudoopt.forms.intervals import Interval
 

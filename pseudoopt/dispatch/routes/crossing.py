@@ -20,7 +20,8 @@ from pseudoopt.dispatch.starts import scattered
 from pseudoopt.forms.form import Form, nodes_of
 
 _MAX_DIVISORS, _STARTS = 8, 6
-_CLEARANCE = 1e-6  # of what a move of one unit changes the divisor by
+_SCATTERED_UP_TO = 100  # unknowns
+_NEAR, _CLEARANCE = 1e-2, 1e-6  # of what a move of one unit changes the divisor by
 
 
 def has_open_poles(instance: Instance) -> bool:
@@ -29,6 +30,18 @@ def has_open_poles(instance: Instance) -> bool:
 
 def cross(search: Search) -> None:
     seek_crossing(search, scatters=True)
+
+
+def cross_beside_answer(search: Search) -> None:
+    """A local solve of an unbounded model ends near a pole. Other answers cost next to nothing."""
+    instance, answer = search.instance, search.incumbent.answer
+    if answer is None:
+        return
+    here, sizes = instance.at(answer.x), instance.typical(answer.x)
+    for pole in filter(None, map(pole_of, nodes_of([instance.objective]))):
+        if (np.abs(here.value(pole)) <= _NEAR * here.spread(pole, sizes)).any():
+            seek_crossing(search, scatters=instance.size <= _SCATTERED_UP_TO)
+            return
 
 
 def seek_crossing(search: Search, scatters: bool) -> bool:
