@@ -16,7 +16,7 @@ from pseudoopt.checker.witnesses import Range
 from pseudoopt.dispatch.conditions import When
 from pseudoopt.dispatch.routes import conic, emptiness, published
 from pseudoopt.dispatch.routes.bisection import bisect
-from pseudoopt.dispatch.routes.crossing import cross_beside_answer
+from pseudoopt.dispatch.routes.crossing import cross, cross_beside_answer, may_cross_a_pole
 from pseudoopt.dispatch.routes.descent import descend
 from pseudoopt.dispatch.routes.dinkelbach import iterate
 from pseudoopt.dispatch.routes.local import solve_locally
@@ -68,6 +68,7 @@ _CONFLICT = Stage("a search for conflicting constraints", emptiness.seek_conflic
 _RAY = Stage("a search for a ray", seek_ray, When.RUNS_OFF)
 _POLE = Stage("a search for a pole", seek_pole, When.NO_BOUND)
 _CROSSING = Stage("a search for a pole beside the answer", cross_beside_answer, When.ON_EDGE)
+CROSSING_ANYWHERE = Stage("a search for a pole that the set crosses", cross)
 _EDGE = Stage("a search for an empty domain", emptiness.seek_empty_domain, When.ON_EDGE)
 _VERTICES = Stage("comparing vertices", compare_vertices, When.NOT_CONVEX)
 _LOCAL = Stage("a local solve by SciPy", solve_locally, When.UNPROVED)
@@ -101,7 +102,11 @@ def plan_for(search: Search, solve_aside: Route) -> Plan:
         )
         return Plan([named, _CONFLICT], last=_LOCAL._replace(when=When.CUT_OFF))
     if instance.goal.kind is Kind.UNPROVED and name == "auto" and instance.goal.core.terms:
-        return _unproved_plan(instance)
+        plan = _unproved_plan(instance)
+        # A user who gives a start wants the optimum near it.
+        if search.hint is None and may_cross_a_pole(instance):
+            return plan._replace(stages=[CROSSING_ANYWHERE, *plan.stages])
+        return plan
     first, *fallbacks = (
         _named_conic(instance, name) if name in CONIC_METHODS else _automatic(search)
     )

@@ -15,15 +15,14 @@ from pseudoopt.dispatch.branching.linear_integers import is_piecewise_linear, se
 from pseudoopt.dispatch.branching.spatial import search_by_scip
 from pseudoopt.dispatch.branching.tree import Tree
 from pseudoopt.dispatch.conditions import When
-from pseudoopt.dispatch.plan import Plan, Route, Stage
-from pseudoopt.dispatch.routes.crossing import cross, has_open_poles
+from pseudoopt.dispatch.plan import CROSSING_ANYWHERE, Plan, Route, Stage
+from pseudoopt.dispatch.routes.crossing import has_open_poles
 from pseudoopt.dispatch.routes.local import solve_locally
 from pseudoopt.dispatch.search import Search
 
 # In cone solves. With SCIP to take over, or with no hope of a proof, our own tree gives up.
 _RATIOS_BEFORE_SCIP, _INTEGERS_BEFORE_SCIP, _WITHOUT_RULE = 3000, 1000, 500
 _MAX_NAMED = 5
-_CROSSING = Stage("a search for a pole that the set crosses", cross, When.UNSETTLED)
 _SCIP_FIRST_UP_TO = 100  # unknowns
 
 
@@ -32,7 +31,8 @@ def global_plan(search: Search, continuous: Callable[[Search], Plan], solve: Rou
     plan, instance = _searches(search, continuous, solve), search.instance
     if not _is_proved(instance) and has_open_poles(instance):
         # A local solve would spend long on sliding into the pole.
-        return plan._replace(stages=[_CROSSING, *plan.stages])
+        others = [stage for stage in plan.stages if stage is not CROSSING_ANYWHERE]
+        return plan._replace(stages=[CROSSING_ANYWHERE._replace(when=When.UNSETTLED), *others])
     return plan
 
 

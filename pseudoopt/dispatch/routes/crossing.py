@@ -28,6 +28,13 @@ def has_open_poles(instance: Instance) -> bool:
     return any(_divisors(instance))
 
 
+def may_cross_a_pole(instance: Instance) -> bool:
+    """Whether the model is small, and some divisor's sign is not known."""
+    poles = filter(None, map(pole_of, nodes_of([instance.objective])))
+    ranges = map(instance.facts.range, poles) if instance.size <= _SCATTERED_UP_TO else ()
+    return any(((lo < 0) & (hi > 0)).any() for lo, hi in ranges)
+
+
 def cross(search: Search) -> None:
     seek_crossing(search, scatters=True)
 
