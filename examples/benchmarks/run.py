@@ -78,7 +78,7 @@ def compare_with_peers(rows, arguments, say):
 
 
 def measure_scaling(rows, arguments, say):
-    say("\nSelection, LongOnly, LongShort and Lasso hold n² numbers: 100× the data.")
+    say("\nSelection holds n² numbers, so 10× the size is 100× the data.")
     say("Peak memory is that of a whole process, with Python, NumPy and the data.")
     say("\n" + report.SCALING_HEADING)
     timings = {}

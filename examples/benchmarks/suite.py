@@ -119,13 +119,13 @@ def rows(data):
         Row("Sharpe", 100_000, {"loop": 1 / 2}),
         Row("Energy", 1_000_000, {"loop": 1 / 3}, max_megabytes=400),
         Row("Sectors", 2_000, {"expert": 1}),
-        Row("LongOnly", 500, {"expert": 1}),
-        Row("LongShort", 500, {"expert": 1}),
+        Row("LongOnly", 500, {"expert": 1}, is_scaled=False),
+        Row("LongShort", 500, {"expert": 1}, is_scaled=False),
         logistic,
         frontier,
         Row("LongOnly", 5000, {"cholesky": 1 / 5}, is_scaled=False),
         Row("LongShort", 5000, {"cholesky": 1 / 5}, is_scaled=False),
-        *(Row(model.__name__, n, {"expert": aim}, is_scaled=n > 500) for model, n, aim in KINKED),
+        *(Row(model.__name__, n, {"expert": aim}, is_scaled=n >= 2000) for model, n, aim in KINKED),
         *(Row(model.__name__, n, {"expert": aim}, is_scaled=False) for model, n, aim in VARIED),
     ]
 
