@@ -82,4 +82,4 @@ def _is_too_costly(matrix: Matrix) -> bool:
 
 
 def _inverse_root(diagonal: Array) -> Array:
-    return np.where(diagonal > 1e-290, 1 / np.sqrt(np.abs(diagonal)), 0.0)
+    return 1 / np.sqrt(np.where(diagonal > 1e-290, diagonal, np.inf))
