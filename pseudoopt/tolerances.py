@@ -22,7 +22,8 @@ CANCELLATION = 32 * EPS
 # Otherwise huge multipliers that cancel could excuse any residual.
 HIDDEN_SLOPE = 1e-10
 
-# Nor may it cost more than this share of the bound. Far enough out, rounding hides any fall.
+# Nor may it cost more than this share of the bound. Far enough out, rounding hides any fall, so
+# there it is also held to this share of what each logarithm or root falls by.
 HIDDEN_FALL = 1e-6
 
 # A proof that a set is empty, or that a limit is never reached, has no point that gives it a size.
@@ -35,6 +36,7 @@ FEASIBILITY = 1e-8
 
 # Far enough out, any constraint holds to within rounding. A point is blurred once rounding could
 # hide this share of what a move of one unit changes a row by, and then shows no set to be nonempty.
+# The same goes for the objective, whose value there then closes no gap.
 BLUR = 1e-6
 
 # An optimum at zero has no relative gap. The value and the bound must then both lie within this

@@ -40,11 +40,14 @@ def least(
     sizes: Array,
     scale: float = 0.0,
     box: Interval | None = None,
+    units: Array | None = None,
 ) -> Least:
     """Each entry of the slope is paid for over the proved box, or else shown to be rounding.
 
     `sizes` is how large the unknowns are, and `scale` a size of the values that are at stake.
+    `units` are the sizes that the model's data give, where a search has gone beyond them.
     """
+    units = sizes if units is None else units
     plane = minorant(program, multipliers)
     slope, terms, (lo, hi) = plane.slope, plane.slope_terms, box or program.box
     error = tolerances.ROUNDING * terms
@@ -59,7 +62,9 @@ def least(
         is_excused = is_cancelled & (reach > sizes)
         hidden = float(((np.abs(slope) + error) * sizes)[is_excused].sum())
         value = plane.constant + paid[~is_excused].sum()
-        if hidden and _is_excusable(plane, hidden, sizes, max(abs(value), scale)):
+        is_near = (tolerances.HIDDEN_FALL * sizes <= units)[is_excused].all()
+        is_seen = is_near or hidden <= tolerances.HIDDEN_FALL * _least_endless_fall(plane)
+        if hidden and is_seen and _is_excusable(plane, hidden, sizes, max(abs(value), scale)):
             paid, paid_terms = paid[~is_excused], paid_terms[~is_excused]
         else:
             hidden = 0.0
@@ -80,6 +85,21 @@ def _remoteness(plane: Minorant, sizes: Array) -> float:
                 away = np.abs(at).reshape(node.size, -1).max(axis=1) / reach
                 remoteness = away.max(initial=remoteness, where=tangents.is_tangent & (reach > 0))
     return float(remoteness)
+
+
+def _least_endless_fall(plane: Minorant) -> float:
+    """How far the faintest term with no bound falls if its argument doubles, to first order.
+
+    Far enough out, the slope of a logarithm is lost beside any terms that cancel, yet it falls on.
+    """
+    smallest = math.inf
+    for node, tangents in plane.planes.items():
+        if node.atom.domains:
+            weights, (lo, hi) = plane.weights[node], node.atom.bounds(plane.program.ranges[node])
+            is_endless = np.isinf(np.where(weights > 0, np.ravel(lo), np.ravel(hi)))
+            falls = np.abs(weights) * tangents.rise_terms
+            smallest = falls.min(initial=smallest, where=tangents.is_tangent & is_endless)
+    return float(smallest)
 
 
 def _is_excusable(plane: Minorant, hidden: float, sizes: Array, scale: float) -> bool:
@@ -118,7 +138,7 @@ def dual_bound(instance: Instance, witness: DualPoint, x: Array | None) -> Bound
         is_normal = np.array_equal(multipliers.weights, [1.0])
         return _core_bound(instance, program, multipliers, sizes, x) if is_normal else NO_BOUND
     if claim is Claim.SUBLEVEL:
-        found = least(program, multipliers, sizes)
+        found = least(program, multipliers, sizes, units=instance.own_sizes)
         return Bound(level) if found.certain() > _shift_error(instance, found) else NO_BOUND
     level = multipliers.level if claim is Claim.RATIO else level
     return _ratio_bound(instance, program, multipliers, level, x)
@@ -131,13 +151,12 @@ def _core_bound(
     sizes: Array,
     x: Array | None,
 ) -> Bound:
-    plane, ceiling, box = minorant(program, multipliers), math.inf, None
+    plane, box, ceiling = minorant(program, multipliers), program.box, math.inf
     is_unpaid = np.isinf(np.where(plane.slope > 0, *program.box)) & (plane.slope != 0)
     if x is not None and is_unpaid.any():
         # Only the points below some value need a bound, and they may lie in a finite box.
-        ceiling = instance.at(x).scalar(instance.goal.core)
-        box = sublevel_box(instance, program, ceiling)
-    found = least(program, multipliers, sizes, box=box)
+        box, ceiling = sublevel_box(instance, program, instance.at(x).scalar(instance.goal.core))
+    found = least(program, multipliers, sizes, box=box, units=instance.own_sizes)
     return Bound(min(found.certain() - _shift_error(instance, found), ceiling))
 
 
@@ -154,7 +173,8 @@ def _ratio_bound(
     denominator = float(weights @ instance.at(x).value(ratio.denominator))
     if not denominator > 0:
         return NO_BOUND
-    found = least(program, multipliers, instance.typical(x), abs(level) * denominator)
+    scale = abs(level) * denominator
+    found = least(program, multipliers, instance.typical(x), scale, units=instance.own_sizes)
     doubt = found.value - found.certain() + _shift_error(instance, found)
     # Beside a pole θ is so large that the rounding of θ·D hides all of N.
     here, top = instance.at(x), ratio.level(0.0)

@@ -40,6 +40,7 @@ class CheckedPoint(NamedTuple):
     core: float  # NaN outside the core's own domain, which can be smaller
     fit: Fit
     meets_all: bool  # the unproved constraints too
+    doubt: float = 0.0  # the value's rounding, from entries so far out that they are blurred
 
 
 def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
@@ -61,7 +62,20 @@ def checked_point(instance: Instance, x: Array) -> CheckedPoint | None:
     if _is_beside_pole(instance, here):
         proved = Fit.BLURRED
     core = value if instance.goal.core is instance.objective else core_value(instance, x)
-    return CheckedPoint(x, value, core, min(proved, others or proved), bool(others))
+    doubt = _doubt(instance, here) if _is_far(instance, x) else 0.0
+    return CheckedPoint(x, value, core, min(proved, others or proved), bool(others), doubt)
+
+
+def _is_far(instance: Instance, x: Array) -> bool:
+    return largest(x) > _NEAR or bool(instance.first)
+
+
+def _doubt(instance: Instance, here: Snapshot) -> float:
+    rounding = tolerances.ROUNDING * np.abs(here.x) + tolerances.SHIFT_ROUNDING * instance.grain
+    is_blurred = rounding > tolerances.BLUR * instance.own_sizes
+    if not is_blurred.any():
+        return 0.0
+    return float(here.spread(instance.objective, rounding * is_blurred, sees_kinks=True)[0])
 
 
 def core_value(instance: Instance, x: Array) -> float:
@@ -77,7 +91,7 @@ def core_value(instance: Instance, x: Array) -> float:
 
 def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condition]) -> Fit:
     """Rounding is a share of a row's terms. The tolerance owes nothing to them or to the origin."""
-    here, worst, is_far = instance.at(x), Fit.EXACT, largest(x) > _NEAR or bool(instance.first)
+    here, worst, is_far = instance.at(x), Fit.EXACT, _is_far(instance, x)
     for requirement in requirements:
         form = requirement.form
         excess = here.value(form)

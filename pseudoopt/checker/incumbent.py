@@ -205,7 +205,9 @@ class Incumbent:
         for point in points:
             if best is not None:
                 has_cores = not math.isnan(point.core + best.core)
-                new, old = (point.core, best.core) if has_cores else (point.value, best.value)
+                new, old = point.value + point.doubt, best.value + best.doubt
+                if has_cores and point.doubt + best.doubt <= tolerances.ROUNDING * abs(old):
+                    new, old = point.core, best.core
                 tie = 0.01 * self.tol * (point.fit - best.fit) or tolerances.CANCELLATION
                 if new > old + tie * abs(old):
                     continue
@@ -371,7 +373,7 @@ class Incumbent:
         return _SOON_ZERO * self._floor_of(self.instance.goal.core, point)
 
     def is_within_tolerance(self, point: CheckedPoint) -> bool:
-        return abs(point.value - self.bound) <= self.tol * abs(point.value)
+        return abs(point.value - self.bound) + point.doubt <= self.tol * abs(point.value)
 
     def zero_floor(self, point: CheckedPoint) -> float:
         """The size below which the value and the bound count as zero, if the optimum can be."""
@@ -380,7 +382,8 @@ class Incumbent:
         instance = self.instance
         grain = float(instance.at(point.x).spread(instance.objective, 4 * instance.grain)[0])
         floor = min(self._floor_of(instance.objective, point) + grain, tolerances.ZERO_CAP)
-        return max(floor, _LEAST_MARGIN**0.5) if self.bound <= grain else 0.0
+        floor = max(floor, _LEAST_MARGIN**0.5)
+        return floor if self.bound <= grain and point.doubt <= floor else 0.0
 
     def _floor_of(self, form: Form, point: CheckedPoint) -> float:
         instance = self.instance

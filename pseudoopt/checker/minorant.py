@@ -49,10 +49,11 @@ class Plane:
             self.slopes = list(atom.jacobians(self.memo, *self.at))
             self._terms = [np.abs(slope) for slope in self.slopes]
             rises = [slope * np.ravel(a) for slope, a in zip(self.slopes, self.at, strict=True)]
+        self._rises = rises
         self.intercept = self.intercept_terms = np.zeros(node.size)
         if atom.degree != 1:  # or else every tangent passes through the origin
             self.intercept = self.value - sum(rise.sum(axis=1) for rise in rises)
-            self.intercept_terms = np.abs(self.value) + sum(np.abs(r).sum(axis=1) for r in rises)
+            self.intercept_terms = np.abs(self.value) + self.rise_terms
         self.is_kink = np.zeros(node.size, dtype=bool)
         if support.slopes is not None:
             self.is_kink = self.is_tangent & ~np.isnan(support.slopes).any(axis=1)
@@ -66,6 +67,11 @@ class Plane:
         )
         if not weights.all():
             self._replace(weights == 0, 0.0, 0.0)
+
+    @property
+    def rise_terms(self) -> Any:
+        """The absolute terms of slopes·arguments, for each row's tangent."""
+        return sum(np.abs(rise).sum(axis=1) for rise in self._rises)
 
     def _replace(self, rows: Array, slopes: Any, intercept: Any) -> None:
         self.is_tangent = self.is_tangent & ~rows

@@ -11,7 +11,7 @@ import numpy as np
 from pseudoopt import tolerances
 from pseudoopt.analysis.goal import Kind
 from pseudoopt.analysis.instance import Instance
-from pseudoopt.arrays import Array, filled
+from pseudoopt.arrays import EPS, Array, filled
 from pseudoopt.atoms.families import Unary
 from pseudoopt.atoms.quadratic import Quadratic
 from pseudoopt.checker.feasibility import Fit, checked_point, fit
@@ -22,12 +22,20 @@ from pseudoopt.forms.growth import Growth
 
 
 class Path:
-    """base + t·direction as t → ∞, or base + direction / t if it is an approach to the base."""
+    """base + t·direction as t → ∞, or base + direction / t if it is an approach to the base.
+
+    If it `is_coarse`, a value at the base that is not clearly more than rounding is zero too.
+    """
 
     def __init__(
-        self, instance: Instance, base: Array, direction: Array, is_approach: bool = False
+        self,
+        instance: Instance,
+        base: Array,
+        direction: Array,
+        is_approach: bool = False,
+        is_coarse: bool = False,
     ) -> None:
-        self._instance, self._is_approach = instance, is_approach
+        self._instance, self._is_approach, self._is_coarse = instance, is_approach, is_coarse
         self._base, self._direction = (
             Snapshot(instance.graph.unknowns, v) for v in (base, direction)
         )
@@ -61,7 +69,7 @@ class Path:
         if form is None:
             return Growth.of(np.full(rows.size, np.nan), 0.0)
         affine = form.only([node for node in form.terms if node.is_affine], form.offset)
-        value, slope = _without_rounding(self._base, affine), self.slopes(affine)
+        value, slope = self._at_base(affine), self.slopes(affine)
         slope_order = -1.0 if self._is_approach else 1.0
         terms = [(rows, np.where(value != 0, 0.0, -np.inf), value)]
         terms.append((rows, np.where(slope != 0, slope_order, -np.inf), slope))
@@ -72,6 +80,15 @@ class Path:
                 order, lead = self._nodes[node]
                 terms.append((row, order[column], weight * lead[column]))
         return Growth.total(form.size, *map(np.concatenate, zip(*terms, strict=True)))
+
+    def _at_base(self, affine: Form) -> Array:
+        value = _without_rounding(self._base, affine)
+        if not self._is_coarse:
+            return value
+        blur = tolerances.CANCELLATION / tolerances.BLUR * self._base.magnitude(affine)
+        # Data far from the origin were rounded before the shift.
+        blur += tolerances.CANCELLATION / EPS * self._base.spread(affine, self._instance.grain)
+        return np.where(np.abs(value) <= blur, 0.0, value)
 
     def trends(self, form: Form) -> tuple[Array, Array]:
         """The least and the greatest sign of the slope along the direction, on the whole set."""
@@ -193,11 +210,22 @@ def limit_along(instance: Instance, ray: Ray) -> Limit | None:
     value = float(path.growth(goal.written).limit()[0])
     if core == -math.inf and goal.kind is not Kind.UNPROVED:
         value = goal.outer(core)
-    is_falling = (
-        not (earlier or unproved)
-        and path.trends(instance.programs.rewritten(goal.written))[1][0] < 0
+    return Limit(value, core, not (earlier or unproved) and _is_falling(instance, path, start.x))
+
+
+def _is_falling(instance: Instance, path: Path, x: Array) -> bool:
+    """Whether the objective falls along the path's direction, from every feasible point."""
+    written = instance.goal.written
+    rewritten, here, moves = (
+        instance.programs.rewritten(written),
+        instance.at(x),
+        instance.typical(x),
     )
-    return Limit(value, core, bool(is_falling))
+    if not path.trends(rewritten)[1][0] < 0:
+        return False
+    # A constant ratio is rewritten as a constant and a remainder, whose sign is only rounding.
+    rounding = tolerances.CANCELLATION * here.spread(written, moves)[0]
+    return bool(here.spread(rewritten, moves)[0] >= tolerances.EMPTINESS_MARGIN * rounding)
 
 
 def _stays_within(instance: Instance, path: Path, starts_within: bool) -> bool:
@@ -228,4 +256,6 @@ def falls_without_end_at(instance: Instance, approach: Approach) -> bool:
     for requirement in instance.region.unproved:
         if requirement.equality or not (path.growth(requirement.form).lead < 0).all():
             return False
-    return bool(path.growth(instance.goal.written).tends_to(-1)[0])
+    # At 0/0, rounding can leave a numerator just above what counts as zero.
+    coarse = Path(instance, edge, inside.x - edge, is_approach=True, is_coarse=True)
+    return all(each.growth(instance.goal.written).tends_to(-1)[0] for each in (path, coarse))

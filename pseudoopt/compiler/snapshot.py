@@ -69,12 +69,20 @@ class Snapshot:
             self._sizes[as_excuse] = {self._unknowns: np.abs(self.x)}
         return self._propagated(form, self._sizes[as_excuse], with_values=True, is_capped=as_excuse)
 
-    def spread(self, form: Form, moves: Array) -> Array:
-        """How much each entry can change, to first order, as the unknowns move by up to `moves`."""
-        return self._propagated(form, {self._unknowns: moves}, with_values=False, is_capped=True)
+    def spread(self, form: Form, moves: Array, sees_kinks: bool = False) -> Array:
+        """How much each entry can change, to first order, as the unknowns move by up to `moves`.
+
+        With `sees_kinks`, a norm or a square at zero changes too, though its slope there is zero.
+        """
+        return self._propagated(form, {self._unknowns: moves}, False, True, sees_kinks)
 
     def _propagated(
-        self, form: Form, sizes: dict[Node, Array], with_values: bool, is_capped: bool
+        self,
+        form: Form,
+        sizes: dict[Node, Array],
+        with_values: bool,
+        is_capped: bool,
+        sees_kinks: bool = False,
     ) -> Array:
         def combined(part: Form) -> Array:
             total: Any = abs(part.offset) if with_values else 0.0
@@ -86,12 +94,20 @@ class Snapshot:
         if any(node not in self._records for node in nodes):
             self.value(form)
         for node in nodes:
-            inherited = self._inherited(node, [combined(arg) for arg in node.args], is_capped)
+            inner = [combined(arg) for arg in node.args]
+            inherited = self._inherited(node, inner, is_capped)
+            if sees_kinks and not node.atom.is_linear and (node.atom.degree or 0) > 0:
+                inherited = np.fmax(inherited, self._change(node, inner))
             if not inherited.max() < np.inf:
                 inherited = np.where(inherited < np.inf, inherited, 0.0)
             is_own = with_values and not node.atom.is_linear
             sizes[node] = inherited + np.abs(self._values[node]) if is_own else inherited
         return combined(form)
+
+    def _change(self, node: Node, moves: list[Array]) -> Array:
+        args = self._records[node][1]
+        moved = [arg + move.reshape(np.shape(arg)) for arg, move in zip(args, moves, strict=True)]
+        return np.abs(np.ravel(node.atom.value(*moved)) - self._values[node])
 
     def _inherited(self, node: Node, sizes: list[Array], is_capped: bool) -> Array:
         atom, (memo, args) = node.atom, self._records[node]

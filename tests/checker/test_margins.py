@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pseudoopt as po
+from pseudoopt.checker.duality import dual_bound
 from pseudoopt.checker.feasibility import Fit, checked_point
 from pseudoopt.checker.incumbent import Incumbent, Ruling
 from pseudoopt.checker.statuses import verdict
@@ -185,3 +186,44 @@ def test_an_edge_must_be_feasible_but_for_rounding():
     approach = Approach(np.array([1.0, 0.0]), np.zeros(2))
     assert not incumbent_of(-1 / po.sum(x), po.sum(x) >= 1e-12).offer(approach)
     assert incumbent_of(-1 / po.sum(x), po.sum(x) >= 0).offer(approach)
+
+
+@pytest.mark.parametrize(("constant", "holds"), [(1e-13, False), (1e-3, True)])
+def test_a_numerator_at_a_pole_must_be_clearly_more_than_rounding(constant, holds):
+    x = po.Variable(2)
+    ratio = (1 - constant - x[0] - x[1]) / po.norm(x - 0.5)
+    approach = Approach(np.array([1.0, 0.5]), np.full(2, 0.5))
+    assert incumbent_of(ratio).offer(approach) == holds
+
+
+def test_a_value_that_is_rounding_neither_wins_nor_closes_the_gap():
+    x, far = po.Variable(3), [2.0**53, 0.5, 2.0**53]  # where it is 1.5, and can be computed as 1
+    incumbent = incumbent_of(po.abs(x[0] + x[1] - x[2]) + 1, at=far)
+    incumbent.offer(Range())
+    assert verdict(incumbent).status == "optimal_inaccurate"
+    incumbent.offer_point(np.array([0.0, 0.25, 0.0]))
+    assert incumbent.answer.value == 1.25
+
+
+@pytest.mark.parametrize(("size", "cost"), [(1e-6, 0.0), (1.0, 1e12)])
+def test_neither_a_small_objective_nor_a_large_term_excuses_a_logarithm(size, cost):
+    x, y, far = po.Variable(2), po.Variable(bounds=(1, 2)), [1e12, 1e12, 1.0]
+    valley = po.exp(x[0] - x[1]) + po.exp(x[1] - x[0]) - 0.01 * po.log(x[0] + x[1])
+    incumbent = incumbent_of(size * valley + cost * y, at=far)
+    assert not offer_prices(incumbent, 0.0, at=far)
+
+
+def test_a_bound_is_not_cut_off_at_a_point_that_owes_its_value_to_a_violation():
+    x = po.Variable(2)
+    incumbent = incumbent_of(po.norm1(x), x[0] + x[1] >= 1, at=[0.5, 0.5])
+    program = program_for(incumbent.instance, Claim.CORE)
+    multipliers = Multipliers(np.ones(1), [np.array([0.99])], supports_at(program, np.ones(2)), 0.0)
+    claim, outside = DualPoint(Claim.CORE, multipliers), np.full(2, 0.25)
+    assert 0.5 * 1.01 < dual_bound(incumbent.instance, claim, outside).value <= 1
+
+
+@pytest.mark.parametrize(("remainder", "holds"), [(1e-13, False), (1e-3, True)])
+def test_a_ratio_that_is_constant_but_for_rounding_reaches_its_limit(remainder, holds):
+    x = po.Variable(2, nonneg=True)
+    incumbent = incumbent_of((2 * po.sum(x) + 2 + remainder) / (po.sum(x) + 1), at=[1, 1])
+    assert incumbent.offer(Ray(np.ones(2), [np.ones(2)])) == holds
