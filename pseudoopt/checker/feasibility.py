@@ -123,7 +123,12 @@ def fit(instance: Instance, x: Array, requirements: Sequence[Requirement | Condi
 def _is_tolerated(instance: Instance, form: Form, x: Array, excess: Array, sizes: Array) -> bool:
     # A guess at the sizes may narrow the tolerance, but never widen it.
     change = instance.at(x).spread(form, np.minimum(sizes, instance.own_unit))
-    return bool((excess <= tolerances.FEASIBILITY * change).all())
+    allowed = tolerances.FEASIBILITY * change
+    if len(form.terms) == 1 and not form.is_affine:
+        # The limit on one curved term, such as a radius, is a size that needs no guess.
+        most = np.maximum(tolerances.BLUR * np.abs(form.offset), tolerances.FEASIBILITY)
+        allowed = np.where(form.offset == 0, allowed, np.minimum(allowed, most))
+    return bool((excess <= allowed).all())
 
 
 def _is_beside_pole(instance: Instance, here: Snapshot) -> bool:

@@ -227,3 +227,12 @@ def test_a_ratio_that_is_constant_but_for_rounding_reaches_its_limit(remainder, 
     x = po.Variable(2, nonneg=True)
     incumbent = incumbent_of((2 * po.sum(x) + 2 + remainder) / (po.sum(x) + 1), at=[1, 1])
     assert incumbent.offer(Ray(np.ones(2), [np.ones(2)])) == holds
+
+
+@pytest.mark.parametrize(("excess", "is_feasible"), [(1e-7, True), (1e-3, False)])
+def test_a_wrong_guess_at_a_unit_does_not_widen_a_ball(excess, is_feasible):
+    x = po.Variable(2)
+    instance = incumbent_of(x[0], po.norm(1e6 * x) <= 1).instance
+    instance.__dict__["sizes"] = np.ones(2)
+    point = checked_point(instance, np.array([1e-6 * (1 + excess), 0.0]))
+    assert (point is not None) == is_feasible
