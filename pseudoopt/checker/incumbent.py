@@ -296,7 +296,7 @@ class Incumbent:
 
     def _follow(self, ray: Ray) -> bool:
         limit = paths.limit_along(self.instance, ray)
-        if limit is None:
+        if limit is None or limit.core == math.inf:
             return False
         if limit.value == -math.inf:
             return self._rule(Ruling.UNBOUNDED, Evidence.RAY)

@@ -236,3 +236,10 @@ def test_a_wrong_guess_at_a_unit_does_not_widen_a_ball(excess, is_feasible):
     instance.__dict__["sizes"] = np.ones(2)
     point = checked_point(instance, np.array([1e-6 * (1 + excess), 0.0]))
     assert (point is not None) == is_feasible
+
+
+def test_a_ray_that_rises_without_end_leads_to_no_unattained_limit():
+    x = po.Variable(nonneg=True)
+    incumbent = incumbent_of((po.power(x, 3) + 1) / (x + 1), at=[1])
+    assert offer_prices(incumbent, claim=Claim.RATIO, at=[0.5], level=0.25)
+    assert not incumbent.offer(Ray(np.ones(1), [np.ones(1)]))
