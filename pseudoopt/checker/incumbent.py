@@ -188,8 +188,9 @@ class Incumbent:
         return far if far and is_needed and self.is_within_tolerance(far) else answer
 
     def _rank(self) -> None:
-        # A point below the bound owes its value to its violation.
-        floor = self.bound - self.tol * abs(self.bound) - tolerances.ZERO_CAP
+        # A point below the bound owes its value to its violation, so one nearer to it is better.
+        gaps = (abs(p.value - self.bound) for p in self._points if p.meets_all)
+        floor = self.bound - self.tol * abs(self.bound) - min([tolerances.ZERO_CAP, *gaps])
         sound = [p for p in self._points if p.fit is Fit.EXACT or p.value >= floor] or self._points
         self.point = self.answer = self._best(sound)
         if self.instance.region.unproved:

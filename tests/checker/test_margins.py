@@ -243,3 +243,13 @@ def test_a_ray_that_rises_without_end_leads_to_no_unattained_limit():
     incumbent = incumbent_of((po.power(x, 3) + 1) / (x + 1), at=[1])
     assert offer_prices(incumbent, claim=Claim.RATIO, at=[0.5], level=0.25)
     assert not incumbent.offer(Ray(np.ones(1), [np.ones(1)]))
+
+
+def test_a_point_just_below_the_bound_gives_way_to_one_that_is_nearer():
+    x = po.Variable(2)
+    incumbent = incumbent_of(x[0] + x[1], x[0] + x[1] >= 1e-4, x[0] - x[1] <= 1)
+    incumbent.instance.__dict__["sizes"] = np.ones(2)
+    assert incumbent.offer_point(np.array([1e-4 - 1e-9, 0.0])).fit is Fit.TOLERATED
+    incumbent.offer_point(np.array([1e-4, 0.0]))
+    assert offer_prices(incumbent, 1.0, 0.0)
+    assert (verdict(incumbent).status, incumbent.answer.value) == ("optimal", 1e-4)
