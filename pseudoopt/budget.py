@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,6 +32,7 @@ class Budget:
         return max(self.deadline - time.perf_counter(), 0.0)
 
     def check_time(self) -> None:
+        _DISCARDED.raise_again()
         if time.perf_counter() >= self.deadline:
             raise LimitReached("The time limit ended the run")
 
@@ -53,3 +56,38 @@ _IN_FORCE: ContextVar[Budget | None] = ContextVar("budget", default=None)
 
 def budget_in_force() -> Budget:
     return _IN_FORCE.get() or Budget()
+
+
+class _DiscardedInterrupt(threading.local):
+    is_pending = False
+
+    def raise_again(self) -> None:
+        if self.is_pending:
+            self.is_pending = False
+            raise KeyboardInterrupt
+
+
+_DISCARDED = _DiscardedInterrupt()
+
+
+@contextmanager
+def losing_no_interrupt() -> Iterator[None]:
+    """Python discards a Ctrl-C that lands in a finaliser. The next check of a budget raises it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield  # signals reach only the main thread, and threads share the hook
+        return
+    previous = sys.unraisablehook
+
+    def remember(error: sys.UnraisableHookArgs) -> None:
+        if issubclass(error.exc_type, KeyboardInterrupt):
+            _DISCARDED.is_pending = True
+        else:
+            previous(error)
+
+    sys.unraisablehook = remember
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is remember:
+            sys.unraisablehook = previous
+        _DISCARDED.raise_again()

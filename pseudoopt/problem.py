@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pseudoopt.budget import losing_no_interrupt
 from pseudoopt.diagnostics import explanation
 from pseudoopt.diagnostics.duals import Duals
 from pseudoopt.diagnostics.report import result_of
@@ -140,8 +141,9 @@ class Problem:
         with np.errstate(all="ignore"):
             solve = Solve(self._current(), settings)
             try:
-                solve.run()
-                result = result_of(solve)
+                with losing_no_interrupt():
+                    solve.run()
+                    result = result_of(solve)
             except KeyboardInterrupt:
                 solve.limit = "An interrupt ended the run"
                 self._keep(solve, result_of(solve, may_search=False))

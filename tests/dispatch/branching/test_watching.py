@@ -3,6 +3,7 @@
 import itertools
 import signal
 import threading
+import weakref
 
 import numpy as np
 import pytest
@@ -100,6 +101,21 @@ def test_a_real_signal_ends_an_endless_search(name):
     with pytest.raises(KeyboardInterrupt):
         problem.solve(global_search=True, callback=arm)
     assert problem.status == "user_limit"
+    assert problem.value <= problem.result.bound < np.inf
+
+
+def test_a_signal_that_lands_in_a_finaliser_ends_the_search(name):
+    calls = itertools.count()
+
+    def drop_something(iteration):
+        if is_searching(iteration) and not next(calls):
+            weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
+
+    problem = SEARCHES[name](ENDLESS[name])
+    with pytest.raises(KeyboardInterrupt):
+        problem.solve(global_search=True, callback=drop_something, time_limit=30)
+    assert problem.status == "user_limit"
+    assert "interrupt" in problem.result.message
     assert problem.value <= problem.result.bound < np.inf
 
 
