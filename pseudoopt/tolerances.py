@@ -33,6 +33,9 @@ EMPTINESS_MARGIN = 1e6
 # A constraint may be broken by this share of what a move of one unit changes it by. Interior-point
 # solvers and iterative projections stop about here.
 FEASIBILITY = 1e-8
+# ... and by at most this share of the limit on one curved term, such as a radius, which is a size
+# that needs no guess at the units. A tiny limit keeps `FEASIBILITY` as an absolute allowance.
+LIMIT_SHARE = 1e-6
 
 # Far enough out, any constraint holds to within rounding. A point is blurred once rounding could
 # hide this share of what a move of one unit changes a row by, and then shows no set to be nonempty.

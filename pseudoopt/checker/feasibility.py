@@ -125,8 +125,7 @@ def _is_tolerated(instance: Instance, form: Form, x: Array, excess: Array, sizes
     change = instance.at(x).spread(form, np.minimum(sizes, instance.own_unit))
     allowed = tolerances.FEASIBILITY * change
     if len(form.terms) == 1 and not form.is_affine:
-        # The limit on one curved term, such as a radius, is a size that needs no guess.
-        most = np.maximum(tolerances.BLUR * np.abs(form.offset), tolerances.FEASIBILITY)
+        most = np.maximum(tolerances.LIMIT_SHARE * np.abs(form.offset), tolerances.FEASIBILITY)
         allowed = np.where(form.offset == 0, allowed, np.minimum(allowed, most))
     return bool((excess <= allowed).all())
 
